@@ -117,8 +117,9 @@ def _tidy(table: pd.DataFrame | None, dayfirst: bool | None) -> pd.DataFrame:
     if "symbol" in table:
         cells = table[["symbol"]].stack()
         symbols = cells.map(_symbol)
-        if (bad := (symbols == "") | symbols.str.contains("\ufffd")).any():
-            refuse(cells, bad, "is blank or garbled; fill it in, or save the file as UTF-8")
+        # A garbled symbol would silently take its day out of the real series.
+        if (bad := ~symbols.str.fullmatch("[A-Z0-9_]+")).any():
+            refuse(cells, bad, "is not a symbol; use only A-Z, digits and underscores")
         data = values.assign(symbol=symbols.droplevel(1))
     else:
         data = _lengthen(values)

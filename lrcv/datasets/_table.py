@@ -94,7 +94,7 @@ def _from_rows(rows: Iterable[Any], pick: Picker, *, ragged: bool) -> pd.DataFra
             break
     else:
         return None
-    width = max(i for i, name in enumerate(names, 1) if name)
+    width = max(i for i, name in enumerate(names, 1) if name or i - 1 in columns)
     kept = {}
     for number, row in numbered:
         if row == header or not any(map(_clean, row)) or str(row[0]).startswith("# "):
