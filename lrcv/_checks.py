@@ -1,0 +1,132 @@
+"""Checks of arguments, and the limits past which lrcv refuses to start."""
+
+import numbers
+import os
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import numpy as np
+
+from lrcv._linalg import MAX_CONDITION, is_positive_definite
+from lrcv._typing import Array, Seed
+
+MAX_BOUNDED = 200
+MAX_DRAWS = 2**26
+
+
+def quoted(names: Iterable[Any]) -> str:
+    return ", ".join(repr(name) for name in names)
+
+
+def integer(value: Any, name: str, least: int, most: int | None = None) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}.")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}.")
+    if most is not None and int(value) > most:
+        raise ValueError(f"{name} must be at most {most:,}, not {value:,}.")
+    return int(value)
+
+
+def number(value: Any, name: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {value!r}.")
+    if np.isnan(float(value)):
+        raise ValueError(f"{name} must be a number, not NaN.")
+    return float(value)
+
+
+def choice(value: Any, name: str, options: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"Unknown {name} {value!r}. Choose from {quoted(options)}.")
+    return value
+
+
+def levels(alpha: Any, eta: Any) -> tuple[float, float | None]:
+    alpha = number(alpha, "alpha")
+    if not 0 < alpha < 1:
+        raise ValueError(f"alpha must lie strictly between 0 and 1, not {alpha}. Use 0.05 for 5%.")
+    if eta is not None:
+        eta = number(eta, "eta")
+        if not 0 < eta < alpha:
+            raise ValueError(
+                f"eta must lie strictly between 0 and alpha = {alpha}, not {eta}. "
+                "Leave it out to use alpha / 10."
+            )
+    return alpha, eta
+
+
+def draw_count(draws: Any) -> int | None:
+    return None if draws is None else integer(draws, "draws", 1, MAX_DRAWS)
+
+
+def worker_count(workers: Any) -> int:
+    if workers is not None:
+        return integer(workers, "workers", 1)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def seed(rng: Seed) -> int:
+    """One integer that fixes every draw. A generator is advanced to get it."""
+    if rng is None or isinstance(rng, np.random.Generator | np.random.SeedSequence):
+        return int(np.random.default_rng(rng).integers(2**63))
+    if not isinstance(rng, numbers.Integral):
+        raise TypeError(f"rng must be an integer seed or a numpy.random.Generator, not {rng!r}.")
+    return integer(rng, "rng", 0)
+
+
+def bounded_count(count: int) -> None:
+    if count > MAX_BOUNDED:
+        raise ValueError(
+            f"There are {count} bounded or tested parameters, and the limit is {MAX_BOUNDED}. "
+            "Leave free those that are surely far from their bounds."
+        )
+
+
+def real_array(value: Any, name: str) -> Array:
+    """`value` as a real array, not copied if it already is one."""
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries. Fill or remove them.")
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind == "O":
+            array = array.astype(float)
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"{name} must be a rectangular array of numbers.") from error
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must hold real numbers, not {array.dtype.name}.")
+    return array
+
+
+def vector(value: Any, name: str) -> Array:
+    array = np.atleast_1d(real_array(value, name)).astype(float)
+    if array.ndim != 1:
+        raise ValueError(f"{name} must be a number or a vector, but has shape {array.shape}.")
+    if np.isnan(array).any():
+        raise ValueError(f"{name} is NaN at position {np.isnan(array).argmax()}.")
+    return array
+
+
+def positive_definite(value: Any, name: str) -> Array:
+    matrix = np.atleast_2d(real_array(value, name)).astype(float)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+        raise ValueError(f"{name} must be a square matrix, but has shape {matrix.shape}.")
+    if not np.isfinite(matrix).all():
+        raise ValueError(f"{name} has a NaN or infinite entry.")
+    scale = np.sqrt(np.abs(matrix.diagonal()))
+    skewed = np.argwhere(np.abs(matrix - matrix.T) > 1e-6 * np.outer(scale, scale))
+    if len(skewed):
+        i, j = skewed[0]
+        raise ValueError(
+            f"{name} must be symmetric, but entry ({i}, {j}) is {matrix[i, j]:g} "
+            f"and entry ({j}, {i}) is {matrix[j, i]:g}."
+        )
+    matrix = (matrix + matrix.T) / 2
+    if not is_positive_definite(matrix):
+        raise ValueError(
+            f"{name} must be positive definite, with a condition number below {MAX_CONDITION:.0e} "
+            "once scaled to a unit diagonal. Look for a redundant or unidentified parameter."
+        )
+    return matrix

@@ -1,0 +1,34 @@
+"""What every method is given."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lrcv._limit.law import LimitLaw
+from lrcv._limit.points import Normals
+from lrcv._typing import Array
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A null hypothesis in the paper's coordinates, with the draws on which to test it.
+
+    Every bound is a lower bound. `beta` is the one-step estimate measured from it, in the law's
+    units, and `room` is the distance to the opposite bound.
+    """
+
+    law: LimitLaw
+    beta: Array
+    room: Array
+    normals: Normals
+
+    @property
+    def beta_cov(self) -> Array:
+        return self.law.cov[self.law.n_gamma :, self.law.n_gamma :]
+
+    @property
+    def beta_std_err(self) -> Array:
+        return np.sqrt(self.beta_cov.diagonal())
+
+    def simulate(self, x: Array, y: Array, draws: int) -> Array:
+        return self.law.simulate(x, y, self.normals.blocks(draws), draws, self.normals.workers)

@@ -1,0 +1,1 @@
+"""Compiled hot loops. They take arrays, fill arrays and draw no random numbers."""

@@ -1,0 +1,34 @@
+"""How kernels are compiled and cached.
+
+Kernels are serial and release the GIL. Numba's own thread pool can abort the process after a
+fork or when two threads enter it, so callers spread work over ordinary threads.
+"""
+
+import hashlib
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numba
+
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:10]
+
+
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
+    """Compile `function` on first use, and cache it on disk if there is anywhere to write."""
+    # Numba names the cache after the function and misses edits to callees in other files.
+    function.__qualname__ += f"_{_DIGEST}"
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    with suppress(RuntimeError):  # a read-only install with no writable home compiles each time
+        compiled.enable_caching()
+    return compiled
+
+
+def reduction_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel whose sums may be reordered, which lets the compiler vectorise them."""
+    return kernel(function, fastmath={"reassoc", "contract"})
+
+
+inlined: Any = numba.njit(forceinline=True, error_model="numpy")

@@ -1,0 +1,1 @@
+"""The limit law of the LR statistic, and how it is simulated."""

@@ -1,0 +1,200 @@
+"""The paper's L∞(x, y)."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lrcv import _checks as check
+from lrcv._kernel.programs import fill_limit_draws
+from lrcv._limit.points import Blocks, array_blocks, for_each_block, sobol_blocks, useful_workers
+from lrcv._linalg import inverse, is_positive_definite, sandwich, unit_diagonal
+from lrcv._typing import Array, Seed
+
+_DEFAULT_DRAWS = 2**16
+
+
+class LimitLaw:
+    """L∞ for one pair of matrices, both ordered (γ, β) and in the same units as the bounds.
+
+    `metric` is HΩ⁻¹H', whose inverse weights the quadratic form. `cov` is the covariance of HZ.
+    """
+
+    def __init__(self, metric: Array, cov: Array, gamma_lower: Array) -> None:
+        if not (is_positive_definite(metric) and is_positive_definite(cov)):
+            raise ValueError(
+                "The covariance of the tested and bounded parameters is singular or nearly so. "
+                "Centre or drop nearly collinear variables, and any that one observation fits."
+            )
+        self.metric, self.cov, self.gamma_lower = metric, cov, gamma_lower
+        self.dim, self.n_gamma = len(metric), len(gamma_lower)
+        correlation, self._scale = unit_diagonal(metric)
+        self._padded = np.eye(2 * self.dim)
+        self._padded[: self.dim, : self.dim] = correlation
+        self._factor = np.linalg.cholesky(cov / self._scale / self._scale[:, None])
+
+    @classmethod
+    def from_paper(
+        cls, omega: Any, sigma: Any, n_gamma: Any, gamma_lower: Any, n_beta: int
+    ) -> "LimitLaw":
+        """Check a user's Ω and Σ, ordered (γ, β, δ), and concentrate δ out."""
+        n_gamma = check.integer(n_gamma, "n_gamma", 1)
+        dim = n_gamma + n_beta
+        check.bounded_count(dim)
+        omega = check.positive_definite(omega, "omega")
+        if len(omega) < dim:
+            raise ValueError(
+                f"omega has {len(omega)} rows, too few for n_gamma = {n_gamma} and {n_beta} "
+                "nuisance parameters. Order it (gamma, beta, delta)."
+            )
+        lower = check.vector(gamma_lower, "gamma_lower")
+        if len(lower) not in (1, n_gamma):
+            raise ValueError(f"gamma_lower has {len(lower)} values, but n_gamma is {n_gamma}.")
+        if (lower > 0).any():
+            raise ValueError(
+                "gamma_lower must not be positive, or the null lies outside its bound. "
+                "Use 0 on the boundary, -inf in the interior, or a negative local bound."
+            )
+        metric = cov = inverse(omega)
+        if sigma is not None:
+            sigma = check.positive_definite(sigma, "sigma")
+            if sigma.shape != omega.shape:
+                raise ValueError(f"sigma has shape {sigma.shape}, but omega has {omega.shape}.")
+            if not np.array_equal(sigma, omega):
+                cov = sandwich(metric, sigma)
+        return cls(metric[:dim, :dim], cov[:dim, :dim], np.broadcast_to(lower, n_gamma))
+
+    @property
+    def chi2_scale(self) -> float:
+        """The law's unit: 1 when Σ = Ω, and c when Σ = cΩ."""
+        return float(np.square(self._factor[: self.n_gamma]).sum() / self.n_gamma)
+
+    def simulate(self, x: Array, y: Array, normals: Blocks, draws: int, workers: int) -> Array:
+        """L∞(x, y) on standard normal draws."""
+        return self._solve(x, y, normals, self._factor, self.dim, draws, workers)
+
+    def evaluate(self, x: Array, y: Array, z: Array, workers: int) -> Array:
+        """L∞(x, y) on the given values of HZ."""
+        return self._solve(x, y, array_blocks(z), np.diag(1 / self._scale), 0, len(z), workers)
+
+    def _solve(
+        self, x: Array, y: Array, blocks: Blocks, factor: Array, band: int, draws: int, workers: int
+    ) -> Array:
+        bounds = np.zeros((2, self.dim))
+        bounds[0, self.n_gamma :] = -x
+        bounds[1, : self.n_gamma], bounds[1, self.n_gamma :] = self.gamma_lower, -y
+        bounds /= self._scale
+        nested = bool((x <= y).all())
+        out = np.empty(draws)
+
+        def solve(start: int, block: Array) -> None:
+            points, values = block.view(), out[start : start + len(block)]
+            points.flags.writeable = False  # one compiled signature for every kind of array
+            fill_limit_draws(points, factor, band, self._padded, bounds, self.n_gamma, values)
+            lowest = values.min()
+            if np.isnan(lowest):
+                row = np.isnan(values).argmax()
+                if not np.isfinite(points[row]).all():
+                    raise ValueError(f"z has a NaN or infinite entry in row {start + row}.")
+                raise ValueError(f"Draw {start + row} has no finite solution. Check the matrices.")
+            if nested and lowest < 0:  # only rounding can put the larger set's minimum higher
+                np.maximum(values, 0, out=values)
+
+        for_each_block(solve, blocks, useful_workers(workers, draws, self.dim))
+        return out
+
+
+def _distances(value: ArrayLike, name: str) -> Array:
+    distances = check.vector(value, name)
+    if (distances < 0).any():
+        raise ValueError(
+            f"{name} holds distances from the bound, which cannot be negative: {distances.min():g}."
+        )
+    return distances
+
+
+def limit_draws(
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    omega: ArrayLike,
+    sigma: ArrayLike | None = None,
+    n_gamma: int = 1,
+    gamma_lower: ArrayLike = 0.0,
+    draws: int | None = None,
+    z: ArrayLike | None = None,
+    rng: Seed = 0,
+    workers: int | None = None,
+) -> Array:
+    r"""Draw from :math:`\mathcal{L}_\infty(x, y)`, the limit law of the LR statistic.
+
+    Each draw is the exact value of
+
+    .. math::
+
+        \inf_{\lambda_\gamma = 0,\ \lambda_\beta \ge -x} Q(\lambda)
+        - \inf_{\lambda_\gamma \ge \ell,\ \lambda_\beta \ge -y} Q(\lambda),
+
+    where :math:`Q(\lambda) = (\lambda - HZ)' (H\Omega^{-1}H')^{-1} (\lambda - HZ)`,
+    :math:`Z \sim N(0, \Omega^{-1}\Sigma\Omega^{-1})`, :math:`H` selects γ and β, and
+    :math:`\ell` is `gamma_lower`. Under the null the statistic converges to
+    :math:`\mathcal{L}_\infty(b, b)`, where :math:`b = \lim \sqrt{n}\beta_n`.
+
+    Parameters
+    ----------
+    x, y
+        One value in [0, ∞] for each β: its distance from the bound in the restricted and in the
+        unrestricted program. Pass ``[]`` if there is no β.
+    omega, sigma
+        Minus the Hessian, and the covariance of the score, both per observation and ordered
+        (γ, β, δ). Whatever follows γ and β is δ. ``sigma=None`` means Σ = Ω.
+    n_gamma
+        The number of tested parameters.
+    gamma_lower
+        One value, or one for each γ: 0 if the null is on the bound, ``-inf`` if it is in the
+        interior, or the negative local bound :math:`-\sqrt{n}(\gamma_0 - \text{bound})`.
+    draws
+        How many draws to make, up to 2²⁶. The default is 65,536, or the number of rows of `z`.
+    z
+        Values of :math:`HZ`, one per row, to use in place of scrambled Sobol points.
+    rng
+        A seed or a ``numpy.random.Generator``.
+    workers
+        Threads to use, by default one for each core. The result does not depend on it.
+
+    Returns
+    -------
+    numpy.ndarray
+        One value for each draw. Sobol draws are balanced, not independent.
+
+    Examples
+    --------
+    >>> import numpy as np, lrcv
+    >>> omega = np.linalg.inv([[1, 0.5], [0.5, 1]])
+    >>> draws = lrcv.limit_draws([0], [0], omega=omega)
+    >>> print(f"{np.quantile(draws, 0.95):.1f}")
+    3.3
+    """
+    restricted, unrestricted = _distances(x, "x"), _distances(y, "y")
+    if len(restricted) != len(unrestricted):
+        raise ValueError(
+            f"x and y need one value for each beta, but x has {len(restricted)} "
+            f"and y has {len(unrestricted)}."
+        )
+    draws, workers, seed = check.draw_count(draws), check.worker_count(workers), check.seed(rng)
+    law = LimitLaw.from_paper(omega, sigma, n_gamma, gamma_lower, len(restricted))
+    if z is None:
+        draws = draws or _DEFAULT_DRAWS
+        normals = sobol_blocks(law.dim, seed, draws)
+        return law.simulate(restricted, unrestricted, normals, draws, workers)
+
+    points = check.real_array(z, "z")
+    if points.ndim != 2 or points.shape[1] != law.dim:
+        raise ValueError(
+            f"z needs one row for each draw and {law.dim} columns, for gamma and beta but not "
+            f"delta. It has shape {points.shape}."
+        )
+    check.integer(len(points), "The number of rows of z", 0, check.MAX_DRAWS)
+    if draws not in (None, len(points)):
+        raise ValueError(f"draws is {draws}, but z has {len(points)} rows. Leave draws out.")
+    return law.evaluate(restricted, unrestricted, points, workers)

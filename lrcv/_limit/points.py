@@ -1,0 +1,111 @@
+"""Where the draws come from: scrambled Sobol normals, or an array, handed out in blocks."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from threading import Event, Lock
+
+import numpy as np
+from scipy.special import ndtri
+from scipy.stats import qmc
+
+from lrcv._typing import Array
+
+# Draw i belongs to replicate i % REPLICATES. Each replicate is the Sobol sequence under its own
+# random digital shift, so each is unbiased and their spread measures the simulation error.
+REPLICATES = 32
+_BITS = 30
+_BLOCK_VALUES = 2**16
+_KEPT_VALUES = 2**22
+
+# A block is its first row and a function that makes it, so that the making can be threaded.
+Blocks = Iterator[tuple[int, Callable[[], Array]]]
+
+
+def _block_rows(dim: int) -> int:
+    return max(REPLICATES, 1 << (_BLOCK_VALUES // dim).bit_length() - 1)
+
+
+def array_blocks(points: Array) -> Blocks:
+    rows = _block_rows(points.shape[1])
+    for start in range(0, len(points), rows):
+        yield start, partial(np.ascontiguousarray, points[start : start + rows], float)
+
+
+def _shifted_normals(digits: Array, shifts: Array, rows: int) -> Array:
+    uniforms = (digits[:, None] ^ shifts).reshape(-1, digits.shape[1])[:rows] + 0.5
+    uniforms /= 2**_BITS
+    return ndtri(uniforms, out=uniforms)
+
+
+def sobol_blocks(dim: int, seed: int, draws: int) -> Blocks:
+    """Standard normals. The first n draws are the same however many follow."""
+    rng = np.random.default_rng(seed)
+    shifts = rng.integers(2**_BITS, size=(REPLICATES, dim), dtype=np.int32)
+    engine = qmc.Sobol(dim, bits=_BITS, rng=rng)
+    rows = _block_rows(dim)
+    for start in range(0, draws, rows):
+        digits = (engine.random(rows // REPLICATES) * 2**_BITS).astype(np.int32)
+        yield start, partial(_shifted_normals, digits, shifts, draws - start)
+
+
+def for_each_block(task: Callable[[int, Array], None], blocks: Blocks, workers: int) -> None:
+    """Run `task(start, block)` on every block, with one block in memory for each worker."""
+    lock, stop = Lock(), Event()
+
+    def work() -> None:
+        try:
+            while not stop.is_set():
+                with lock:
+                    block = next(blocks, None)
+                if block is None:
+                    return
+                task(block[0], block[1]())
+        finally:
+            stop.set()  # an error or Ctrl-C in one thread ends the others too
+
+    if workers == 1:
+        return work()
+    with ThreadPoolExecutor(workers - 1) as pool:
+        others = [pool.submit(work) for _ in range(workers - 1)]
+        work()
+    for other in others:
+        other.result()
+
+
+def useful_workers(workers: int, draws: int, dim: int) -> int:
+    return max(1, min(workers, draws // _block_rows(dim)))
+
+
+@lru_cache(maxsize=3)
+def _shelf(dim: int, seed: int) -> list[Array]:
+    return [np.empty((0, dim))]
+
+
+@dataclass(frozen=True)
+class Normals:
+    """Sobol normals for a test, which passes over them many times. The first 32 MB are kept."""
+
+    dim: int
+    seed: int
+    workers: int
+
+    def first(self, draws: int) -> Array:
+        shelf = _shelf(self.dim, self.seed)
+        kept = shelf[0]
+        if len(kept) < draws:
+            kept = np.empty((draws, self.dim))
+
+            def keep(start: int, block: Array) -> None:
+                kept[start : start + len(block)] = block
+
+            workers = useful_workers(self.workers, draws, self.dim)
+            for_each_block(keep, sobol_blocks(self.dim, self.seed, draws), workers)
+            shelf[0] = kept
+        return kept[:draws]
+
+    def blocks(self, draws: int) -> Blocks:
+        if draws * self.dim <= _KEPT_VALUES:
+            return array_blocks(self.first(draws))
+        return sobol_blocks(self.dim, self.seed, draws)

@@ -1,0 +1,42 @@
+"""Tail probabilities and upper quantiles of simulated draws, with their simulation error."""
+
+import numpy as np
+
+from lrcv._limit.points import REPLICATES
+from lrcv._typing import Array
+
+_PREVIEW = 2**16
+
+
+def tail_probability(values: Array, statistic: float) -> float:
+    """P(L ≥ statistic). The statistic counts as a draw, so this is never 0."""
+    return float((np.count_nonzero(values >= statistic) + 1) / (len(values) + 1))
+
+
+def _largest(values: Array, count: int) -> Array:
+    """The `count` largest values in falling order, without copying a long array."""
+    if len(values) > 4 * _PREVIEW and count < len(values) / 4:
+        cutoff = np.quantile(values[:_PREVIEW], 1 - 1.2 * count / len(values) - 1e-3)
+        above = values[values > cutoff]
+        if len(above) >= count:
+            values = above
+    return np.sort(np.partition(values, -count)[-count:])[::-1]
+
+
+def upper_quantile(values: Array, level: float) -> tuple[float, float]:
+    """The critical value for a tail of mass `level`, and its standard error.
+
+    A statistic exceeds the value exactly when its `tail_probability` is at most `level`. The
+    error is that of the tail count, from its spread over the replicates, divided by the density.
+    """
+    n = len(values)
+    rank = int(level * (n + 1))
+    window = max(int(2 * np.sqrt(rank)), rank // 16)
+    first, last = max(rank - window, 1), min(rank + window, n)
+    top = _largest(values, last)
+    value = top[rank - 1]
+
+    counts = np.bincount(np.flatnonzero(values > value) % REPLICATES, minlength=REPLICATES)
+    # Perfectly balanced replicates still leave the rank uncertain by one.
+    rank_error = np.sqrt(REPLICATES * counts.var(ddof=1) + 1)
+    return float(value), float(rank_error * (top[first - 1] - top[last - 1]) / (last - first))

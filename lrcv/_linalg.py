@@ -1,0 +1,33 @@
+"""Operations on symmetric matrices that do not depend on the units of the parameters."""
+
+import numpy as np
+
+from lrcv._typing import Array
+
+# Rounding error is about 1e-16 times the condition number, so this keeps four digits at worst.
+MAX_CONDITION = 1e12
+
+
+def unit_diagonal(matrix: Array) -> tuple[Array, Array]:
+    """A covariance matrix as correlations and standard deviations."""
+    scale = np.sqrt(matrix.diagonal())
+    return matrix / scale / scale[:, None], scale
+
+
+def is_positive_definite(matrix: Array) -> bool:
+    if not (np.isfinite(matrix).all() and (matrix.diagonal() > 0).all()):
+        return False
+    eigenvalues = np.linalg.eigvalsh(unit_diagonal(matrix)[0])
+    return bool(eigenvalues[0] * MAX_CONDITION > eigenvalues[-1])
+
+
+def inverse(matrix: Array) -> Array:
+    """Invert through the Cholesky factor, which keeps the small eigenvalues accurate."""
+    correlation, scale = unit_diagonal(matrix)
+    root = np.linalg.inv(np.linalg.cholesky(correlation)) / scale
+    return root.T @ root
+
+
+def sandwich(bread: Array, meat: Array) -> Array:
+    product = bread @ meat @ bread
+    return (product + product.T) / 2
