@@ -2,7 +2,7 @@
 
 import numbers
 import os
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -130,3 +130,18 @@ def positive_definite(value: Any, name: str) -> Array:
             "once scaled to a unit diagonal. Look for a redundant or unidentified parameter."
         )
     return matrix
+
+
+def known_names(names: Iterable[Any], known: Sequence[str], argument: str) -> list[int]:
+    """The position of each name among the parameters."""
+    found: list[int] = []
+    for name in map(str, names):
+        if name not in known:
+            raise ValueError(
+                f"{argument} names {name!r}, which is not a parameter. "
+                f"The parameters are {quoted(known)}."
+            )
+        if known.index(name) in found:
+            raise ValueError(f"{argument} names {name!r} twice. Name it once.")
+        found.append(known.index(name))
+    return found

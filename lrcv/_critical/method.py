@@ -114,10 +114,10 @@ class Method(ABC):
         # The root lies between alpha and the level that this tail would give.
         near, far = np.log(self.alpha), np.log(min(tail / 0.9, 1.0))
         rejects = statistic > simulation.critical_value
-        if (log_slack(far) >= -1e-9) == rejects:
+        if log_slack(far) >= 0 if rejects else log_slack(far) <= 0:
             root = far
         else:
-            at_alpha = np.log(0.9 * self.alpha / tail)
+            at_alpha = np.copysign(np.log(0.9 * self.alpha / tail), 1 if rejects else -1)
             root = brentq(lambda u: at_alpha if u == near else log_slack(u), near, far, xtol=1e-3)
         pvalue = float(np.exp(root))
         return min(pvalue, self.alpha) if rejects else max(pvalue, np.nextafter(self.alpha, 1))

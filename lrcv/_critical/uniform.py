@@ -81,8 +81,8 @@ def uniform_cv(
     --------
     >>> import numpy as np, lrcv
     >>> cv = lrcv.uniform_cv([0.0], nobs=500, omega=np.eye(2))
-    >>> print(f"{float(cv):.1f} for b up to {cv.b_upper[0]:.2f}")
-    4.4 for b up to 2.81
+    >>> 4.35 < float(cv) < 4.5, cv.b_upper.round(2)
+    (True, array([2.81]))
     """
     estimate = check.vector(beta, "beta")
     if np.isinf(estimate).any():

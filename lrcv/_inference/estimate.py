@@ -1,0 +1,74 @@
+"""The one fitted summary that every model produces and every method consumes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from lrcv._typing import Array
+
+
+@dataclass(frozen=True)
+class Space:
+    """The parameters' names and bounds. `interior` marks those that the model counts as δ."""
+
+    names: tuple[str, ...]
+    lower: Array
+    upper: Array
+    interior: Array
+
+    @property
+    def bounded(self) -> Array:
+        return np.isfinite(self.lower) | np.isfinite(self.upper)
+
+    def on_bound(self, params: Array) -> Array:
+        return (params == self.lower) | (params == self.upper)
+
+    def fixing(self, positions: Array, values: Array) -> "Space":
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[positions] = upper[positions] = values
+        return Space(self.names, lower, upper, self.interior)
+
+
+@dataclass(frozen=True)
+class Restricted:
+    """The fit under a null. `refitted` replaces the unrestricted fit if this one beat it."""
+
+    params: Array
+    statistic: float
+    refitted: "Estimate | None" = None
+    doubts: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Everything is in the parameters' own units, so the sample size cancels from every test."""
+
+    model: str
+    space: Space
+    params: Array
+    one_step: Array
+    inverse_hessian: Array  # Ω⁻¹/n
+    cov: Array  # Ω⁻¹ΣΩ⁻¹/n
+    cov_type: str
+    nobs: int
+    loglikelihood: float
+    restrict: Callable[[Array, Array], Restricted]  # of the tested positions and their values
+    converged: bool = True
+    iterations: int = 0
+    hessian_fallback: bool = False
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        notes = []
+        if not self.converged:
+            notes.append(
+                f"The fit did not converge in {self.iterations} iterations, so it cannot be "
+                "tested. Raise max_iter, or simplify the model."
+            )
+        if self.hessian_fallback:
+            notes.append(
+                "The Hessian is not negative definite at the estimate, as can happen on a bound, "
+                "so the expected information stands in for it."
+            )
+        return tuple(notes)

@@ -1,0 +1,119 @@
+"""The result of a test."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from lrcv._critical.method import Method
+from lrcv._inference.report import Summary, compose
+from lrcv._inference.trial import Trial
+
+_COLUMNS = (
+    "hypothesis", "method", "statistic", "critical_value", "mc_error",
+    "pvalue", "reject", "resolved", "alpha", "eta", "draws",
+)  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LRTest:
+    """The result of :meth:`Fit.lr_test`. Print it for a summary."""
+
+    #: The null hypothesis in words.
+    hypothesis: str
+    #: The alternative in words.
+    alternative: str
+    #: The rule that gave the critical value.
+    method: str
+    #: The test statistic. It is exactly 0 when the estimate satisfies the null.
+    statistic: float
+    #: The test rejects when the statistic is strictly greater.
+    critical_value: float
+    #: The simulation error of the critical value, as a standard deviation.
+    mc_error: float
+    #: The smallest level that rejects. It is never below about ``1 / draws``, so never 0.
+    pvalue: float
+    #: The verdict at level ``alpha``.
+    reject: bool
+    #: False if the statistic is within three simulation errors of the critical value.
+    resolved: bool
+    #: The level of the test.
+    alpha: float
+    #: The part of ``alpha`` spent on the nuisance box.
+    eta: float
+    #: The number of draws behind the critical value.
+    draws: int
+    #: The ``lower`` and ``upper`` end allowed for each bounded nuisance parameter, in its units.
+    nuisance_box: pd.DataFrame
+    #: The estimates under the null.
+    restricted_params: pd.Series
+    #: The model, the sample size and the covariance, in words.
+    model: str
+    #: What a reader should know before relying on the verdict.
+    notes: tuple[str, ...]
+
+    def summary(self) -> Summary:
+        """A self-contained account of the test, as text."""
+        verdict = f"{'Reject' if self.reject else 'Do not reject'} at {100 * self.alpha:.4g}%"
+        facts = {
+            "Model": self.model,
+            "Null": self.hypothesis,
+            "Alternative": self.alternative,
+            "Method": f"{self.method}, eta = {self.eta:.4g}" if self.eta else self.method,
+            "Statistic": f"{self.statistic:.3f}",
+            "Critical value": f"{self.critical_value:.3f} "
+            f"(simulation error {self.mc_error:.3f}, {self.draws:,} draws)",
+            "p-value": self._pvalue_text(),
+            "Verdict": verdict
+            if self.resolved
+            else f"Unresolved ({verdict.lower()} on these draws)",
+        }
+        box = self.nuisance_box.rename_axis(columns="Nuisance box")
+        return compose("Likelihood ratio test", facts, box, self.notes)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The main figures as one row, ready for ``pandas.concat``."""
+        return pd.DataFrame([{column: getattr(self, column) for column in _COLUMNS}])
+
+    def _pvalue_text(self) -> str:
+        # Below this, too few draws reach the statistic to give even one digit.
+        resolution = min(10 ** np.ceil(np.log10(4 / self.draws)), self.alpha)
+        if self.pvalue < resolution:
+            return f"< {np.format_float_positional(resolution, precision=10)}"
+        return np.format_float_positional(self.pvalue, precision=3, fractional=False, trim="-")
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+def run_test(trial: Trial, method: Method, name: str, draws: int | None) -> LRTest:
+    statistic, estimate = trial.restricted.statistic, trial.estimate
+    with trial.naming_refusals():
+        simulation = method.run(draws, statistic)
+    notes = [*trial.doubts, *estimate.notes]
+    if not simulation.resolves(statistic):
+        notes.append(
+            "The verdict is unresolved: the statistic is within three simulation errors of the "
+            "critical value. Pass a larger draws, or report the p-value as borderline."
+        )
+    return LRTest(
+        hypothesis=trial.null.in_words,
+        alternative=trial.null.alternative,
+        method=name,
+        statistic=statistic,
+        critical_value=simulation.critical_value,
+        mc_error=simulation.mc_error,
+        pvalue=method.pvalue(statistic, simulation),
+        reject=statistic > simulation.critical_value,
+        resolved=simulation.resolves(statistic),
+        alpha=method.alpha,
+        eta=method.eta,
+        draws=len(simulation.values),
+        nuisance_box=trial.box_frame(simulation.box),
+        restricted_params=pd.Series(trial.restricted.params, list(estimate.space.names)),
+        model=f"{estimate.model}, {estimate.nobs:,} observations, {estimate.cov_type} covariance",
+        notes=tuple(notes),
+    )

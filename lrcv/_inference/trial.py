@@ -1,0 +1,58 @@
+"""One null hypothesis put to one fit: the statistic, and the problem that methods solve."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import pandas as pd
+
+from lrcv._critical.method import BoxReachesBothBoundsError
+from lrcv._errors import ConvergenceError
+from lrcv._inference.estimate import Estimate, Restricted
+from lrcv._inference.hypothesis import Coordinates, Null
+from lrcv._limit.points import Normals
+from lrcv._typing import Array
+
+
+class Trial:
+    """Everything about a test that does not depend on the method or the level."""
+
+    def __init__(self, estimate: Estimate, null: Null, seed: int, workers: int) -> None:
+        if not estimate.converged:
+            raise ConvergenceError(estimate.notes[0])
+        self.null = null
+        self.restricted: Restricted = estimate.restrict(null.gamma, null.values)
+        self.estimate = self.restricted.refitted or estimate
+        self._coordinates = Coordinates(null, self.estimate)
+        normals = Normals(len(null.gamma) + len(null.beta), seed, workers)
+        self.problem = self._coordinates.problem(normals)
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """Reasons, each worth a warning, to distrust any verdict."""
+        space = self.null.space
+        stranded = space.on_bound(self.estimate.params)
+        stranded[self.null.gamma] = stranded[self.null.beta] = False
+        return self.restricted.doubts + tuple(
+            f"The test takes {space.names[i]!r} to be far from its bound, but its estimate is on "
+            "it, so the critical value may be wrong."
+            for i in np.flatnonzero(stranded)
+        )
+
+    def box_frame(self, box: tuple[Array, Array]) -> pd.DataFrame:
+        ends = np.sort([self._coordinates.in_own_units(end) for end in box], axis=0)
+        names = [self.null.space.names[i] for i in self.null.beta]
+        return pd.DataFrame(ends.T, index=names, columns=["lower", "upper"])
+
+    @contextmanager
+    def naming_refusals(self) -> Iterator[None]:
+        """Methods know positions alone, so put the parameter's name into their refusal."""
+        try:
+            yield
+        except BoxReachesBothBoundsError as error:
+            space, i = self.null.space, self.null.beta[error.position]
+            raise ValueError(
+                f"The confidence box for {space.names[i]!r} reaches both of its bounds, "
+                f"[{space.lower[i]:g}, {space.upper[i]:g}], and the limit law allows for one. "
+                "Drop the bound that matters less, or use more data."
+            ) from None

@@ -1,0 +1,1 @@
+"""Models. Each turns data into an `Estimate`, and knows nothing of critical values."""

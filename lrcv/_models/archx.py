@@ -1,0 +1,153 @@
+"""ARCH with non-negative covariates in the variance."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lrcv import _checks as check
+from lrcv._inference.estimate import Space
+from lrcv._inference.fit import Fit
+from lrcv._kernel import gaussian
+from lrcv._models.data import require_full_rank, require_rows
+from lrcv._models.quasi_likelihood import QuasiLikelihood
+from lrcv._models.volatility_data import VolatilityData
+from lrcv._typing import Array
+
+# The least `const`, relative to a typical squared return. It keeps every variance positive.
+_FLOOR = 1e-8
+_DAYS_PER_PARAMETER = 40
+
+
+class _Objective:
+    """The Gaussian likelihood of `squares` when the variance is params @ `terms`."""
+
+    def __init__(self, squares: Array, terms: Array) -> None:
+        self._squares, self._terms = squares, terms
+
+    def value(self, params: Array) -> float:
+        return gaussian.loglikelihood(self._squares, self._variance(params))
+
+    def derivatives(self, params: Array) -> tuple[Array, Array]:
+        return gaussian.score_and_curvature(self._squares, self._variance(params), self._terms)
+
+    def information(self, params: Array) -> Array:
+        return gaussian.weighted_gram(self._terms, 0.5 / self._variance(params) ** 2)
+
+    def sandwich(self, params: Array, _curvature: Array) -> Array:
+        variance = self._variance(params)
+        weights = (self._squares / variance - 1) / (2 * variance)
+        return gaussian.weighted_gram(self._terms, weights**2)
+
+    def kappa(self, params: Array, curvature: Array) -> Array:
+        return (self._kurtosis(params) - 1) / 2 * curvature
+
+    def restarts(self, params: Array) -> Array:
+        """A start near each term alone, if a few days dominate: that makes several maxima."""
+        k, n = self._terms.shape
+        dominated = n / self._kurtosis(params) < _DAYS_PER_PARAMETER * k
+        return 0.02 + np.eye(k if dominated else 0, k)
+
+    def _kurtosis(self, params: Array) -> float:
+        return float(np.square(self._squares / self._variance(params)).mean())
+
+    def _variance(self, params: Array) -> Array:
+        return gaussian.linear_variance(params, self._terms)
+
+
+class ARCHX:
+    r"""ARCH(p) with covariates in the variance, by Gaussian quasi-likelihood.
+
+    .. math::
+
+        y_t = \sigma_t \varepsilon_t, \qquad
+        \sigma_t^2 = \text{const} + \sum_{i=1}^p a_i y_{t-i}^2 + c' x_{t - \text{x\_lag}}.
+
+    The parameters are named ``const``, ``arch[1]`` to ``arch[p]``, and after the columns of `x`.
+    ``const`` is positive and taken to be interior; the rest are non-negative. The likelihood
+    conditions on the first rows, so it uses no presample values. Stationarity is not imposed.
+
+    Parameters
+    ----------
+    y
+        Returns in time order, in any units. They are not demeaned.
+    x
+        Non-negative covariates, each row dated when it was observed. Leading rows that lags or
+        rolling means leave incomplete are dropped, and ``fit.nobs`` counts the rest.
+    p
+        The number of lagged squared returns. It may be 0.
+    x_lag
+        The number of rows by which the model lags `x`. Use 0 if `x` is already lagged.
+
+    Examples
+    --------
+    >>> import lrcv
+    >>> returns, covariates = lrcv.datasets.load_example()
+    >>> fit = lrcv.ARCHX(returns, x=covariates, p=1).fit()
+    >>> list(fit.params.index)
+    ['const', 'arch[1]', 'range_day', 'range_week', 'range_month', 'spx']
+    >>> fit.lr_test("range_week").reject
+    True
+    """
+
+    def __init__(
+        self, y: ArrayLike, x: ArrayLike | None = None, *, p: int = 1, x_lag: int = 1
+    ) -> None:
+        p = check.integer(p, "p", 0)
+        data = VolatilityData(y, x, x_lag)
+        check.bounded_count(p + len(data.x_names))
+        own = ("const", *(f"arch[{lag}]" for lag in range(1, p + 1)))
+        if clash := [name for name in data.x_names if name in own]:
+            raise ValueError(f"Column {clash[0]!r} of x has a parameter's name. Rename or drop it.")
+        names = own + data.x_names
+        first, end = max(data.first_y + p, data.first_x), len(data.y)
+        self._nobs = end - first
+        require_rows(self._nobs, max(2 * len(names), 10), len(names))
+
+        squares = data.y**2
+        lagged = [squares[first - lag : end - lag] for lag in range(1, p + 1)]
+        terms = np.vstack([np.ones(self._nobs), *lagged, data.covariates(first)])
+        terms, squares = np.ascontiguousarray(terms), squares[first:]
+        if np.ptp(squares) == 0:
+            raise ValueError("y is constant in size, so its variance cannot be modelled.")
+        if constant := [names[j] for j in np.flatnonzero(np.ptp(terms, axis=1) == 0)[1:]]:
+            raise ValueError(f"Column {constant[0]!r} is constant, as const is. Drop it.")
+
+        # On this scale the fit is the same whatever the units of y and x.
+        level, means = squares.mean(), terms.mean(axis=1)
+        terms /= means[:, None]
+        gram = gaussian.weighted_gram(terms, np.ones(self._nobs))
+        require_full_rank(gram, names, tolerance=1e-12)
+        self._objective = _Objective(squares / level, terms)
+        self._units = level / means
+        self._offset = -self._nobs / 2 * np.log(2 * np.pi * level)
+        lower = np.zeros(len(names))
+        lower[0] = _FLOOR * np.median(squares[squares > 0])
+        self._space = Space(names, lower, np.full(len(names), np.inf), interior=lower > 0)
+        self._model = f"ARCH({p}){'-X' if data.x_names else ''}"
+
+    def fit(self, cov: str = "sandwich", *, max_iter: int = 200) -> Fit:
+        """Maximise the likelihood by Newton's method, with the analytic score and Hessian.
+
+        Parameters
+        ----------
+        cov
+            ``"sandwich"`` estimates Σ by the outer product of the scores. ``"kappa"`` uses the
+            paper's (κ̂/2) Ω̂, which needs innovations that are independent of the past.
+        max_iter
+            The most Newton steps from each starting point, here and under each null.
+        """
+        check.choice(cov, "cov", ("sandwich", "kappa"))
+        k = len(self._space.names)
+        likelihood = QuasiLikelihood(
+            model=self._model,
+            space=self._space,
+            nobs=self._nobs,
+            objective=self._objective,
+            start=np.full(k, 1 / k),
+            restarts=self._objective.restarts,
+            units=self._units,
+            offset=self._offset,
+            score_cov=getattr(self._objective, cov),
+            cov_type=cov,
+            max_iter=check.integer(max_iter, "max_iter", 1),
+        )
+        return Fit(likelihood.estimate())

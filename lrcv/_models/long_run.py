@@ -1,0 +1,26 @@
+"""The covariance of a sum of scores."""
+
+from typing import Any
+
+from lrcv import _checks as check
+from lrcv._typing import Array
+
+
+def hac_lags(cov: str, maxlags: Any, nobs: int) -> int:
+    """The number of lags that `cov` uses: none unless it is HAC."""
+    if cov != "HAC":
+        if maxlags is not None:
+            raise ValueError(f'maxlags has no effect with cov="{cov}". Use cov="HAC", or omit it.')
+        return 0
+    if maxlags is None:
+        return int(4 * (nobs / 100) ** (2 / 9))
+    return check.integer(maxlags, "maxlags", 0, nobs - 1)
+
+
+def long_run_cov(scores: Array, lags: int) -> Array:
+    """Newey and West's estimator. With no lags it is the outer product of the scores."""
+    total = scores.T @ scores
+    for lag in range(1, lags + 1):
+        cross = scores[lag:].T @ scores[:-lag]
+        total += (1 - lag / (lags + 1)) * (cross + cross.T)
+    return total

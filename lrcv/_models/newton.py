@@ -1,0 +1,68 @@
+"""Newton's method within bounds. Each step solves a quadratic program, so it lands on them."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from lrcv._kernel.box_qp import solve_box_qp
+from lrcv._models.quadratic import take_step
+from lrcv._typing import Array
+
+# Gains are in log-likelihood units, so these do not depend on the units of the data.
+_CONVERGED_GAIN = 1e-11
+_TRUSTED_GAIN = 1e-6  # below this, rounding could fail a line search that Newton does not need
+
+
+class Objective(Protocol):
+    def value(self, params: Array) -> float:
+        """The log-likelihood."""
+
+    def derivatives(self, params: Array) -> tuple[Array, Array]:
+        """The score, and minus the Hessian."""
+
+    def information(self, params: Array) -> Array:
+        """A positive definite stand-in for minus the Hessian."""
+
+
+@dataclass(frozen=True)
+class Maximum:
+    params: Array
+    value: float
+    converged: bool
+    iterations: int
+
+
+def _ascent(curvature: Array, score: Array, least: Array, most: Array) -> Array | None:
+    step = np.zeros(len(score))
+    if solve_box_qp(curvature, -score, least, most, step) and score @ step >= 0:
+        return step
+    return None
+
+
+def maximise(
+    objective: Objective, start: Array, lower: Array, upper: Array, max_iter: int
+) -> Maximum:
+    """Climb from `start`. Converged means that the optimality conditions hold."""
+    params = np.clip(start, lower, upper)
+    value = objective.value(params)
+    for iteration in range(1, max_iter + 1):
+        score, curvature = objective.derivatives(params)
+        step = _ascent(curvature, score, lower - params, upper - params)
+        if step is None:
+            step = _ascent(objective.information(params), score, lower - params, upper - params)
+        if step is None or not np.isfinite(gain := score @ step):
+            break
+        for halvings in range(60):
+            length = 0.5**halvings
+            trial = take_step(params, length * step, lower, upper)
+            trial_value = objective.value(trial)
+            required = -_TRUSTED_GAIN if gain < _TRUSTED_GAIN else 0.1 * length * gain
+            if trial_value - value >= required:
+                break
+        else:
+            break
+        params, value = trial, trial_value
+        if gain < _CONVERGED_GAIN:
+            return Maximum(params, value, True, iteration)
+    return Maximum(params, value, False, iteration)

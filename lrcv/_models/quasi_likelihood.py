@@ -1,0 +1,114 @@
+"""What the models with an iterative fit share: both maxima, the one-step estimate, the sandwich."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from lrcv._checks import quoted
+from lrcv._errors import ConvergenceError
+from lrcv._inference.estimate import Estimate, Restricted, Space
+from lrcv._linalg import inverse, is_positive_definite, sandwich
+from lrcv._models.newton import Maximum, Objective, maximise
+from lrcv._typing import Array
+
+# Two maxima closer than this in log-likelihood are the same one.
+_SAME_MAXIMUM = 1e-6
+
+
+@dataclass(frozen=True)
+class QuasiLikelihood:
+    """The objective works in `params / units`, and omits `offset` from the log-likelihood.
+
+    `score_cov(params, curvature)` is the covariance of the score, in the objective's units.
+    `restarts(params)` gives more starting points if the maximum at `params` may be a local one.
+    """
+
+    model: str
+    space: Space
+    nobs: int
+    objective: Objective
+    start: Array
+    restarts: Callable[[Array], Iterable[Array]]
+    units: Array
+    offset: float
+    score_cov: Callable[[Array, Array], Array]
+    cov_type: str
+    max_iter: int
+
+    def estimate(self) -> Estimate:
+        return self._summarise(self._climb(self.start, self.space))
+
+    def _climb(self, start: Array, space: Space) -> Maximum:
+        lower, upper = space.lower / self.units, space.upper / self.units
+        climb = partial(maximise, self.objective, lower=lower, upper=upper, max_iter=self.max_iter)
+        first = climb(start)
+        maxima = [first, *map(climb, self.restarts(first.params))]
+        return max(maxima, key=lambda found: found.value + _SAME_MAXIMUM * found.converged)
+
+    def _in_own_units(self, params: Array, space: Space) -> Array:
+        """Rescaling must not round an estimate off its bound."""
+        own = np.where(params == space.lower / self.units, space.lower, params * self.units)
+        return np.where(params == space.upper / self.units, space.upper, own)
+
+    def _summarise(self, maximum: Maximum) -> Estimate:
+        score, curvature = self.objective.derivatives(maximum.params)
+        fallback = not is_positive_definite(curvature)
+        if fallback:
+            curvature = self.objective.information(maximum.params)
+            if not is_positive_definite(curvature):
+                raise ValueError(self._unidentified(curvature))
+        bread, units = inverse(curvature), np.outer(self.units, self.units)
+        return Estimate(
+            model=self.model,
+            space=self.space,
+            params=self._in_own_units(maximum.params, self.space),
+            one_step=(maximum.params + bread @ score) * self.units,
+            inverse_hessian=bread * units,
+            cov=sandwich(bread, self.score_cov(maximum.params, curvature)) * units,
+            cov_type=self.cov_type,
+            nobs=self.nobs,
+            loglikelihood=float(maximum.value + self.offset),
+            restrict=partial(self._restrict, maximum),
+            converged=maximum.converged,
+            iterations=maximum.iterations,
+            hessian_fallback=fallback,
+        )
+
+    def _unidentified(self, information: Array) -> str:
+        scale = np.sqrt(information.diagonal())
+        weights = 1.0 * ~(scale > 0)
+        if not weights.any():
+            weights = np.abs(np.linalg.eigh(information / np.outer(scale, scale))[1][:, 0])
+        names = [self.space.names[i] for i in np.flatnonzero(weights > 0.01 * weights.max())]
+        return (
+            f"The data do not identify {quoted(names)}: the likelihood is flat in that direction "
+            "at the estimate. Drop a parameter, or look for stale or extreme observations."
+        )
+
+    def _restrict(self, maximum: Maximum, positions: Array, values: Array) -> Restricted:
+        params = self._in_own_units(maximum.params, self.space)
+        if (params[positions] == values).all():
+            return Restricted(params, 0.0)
+        null = self.space.fixing(positions, values)
+        restricted = self._climb(maximum.params, null)
+        if not restricted.converged:
+            raise ConvergenceError(
+                f"The fit under the null did not converge in {restricted.iterations} iterations, "
+                "so there is no verdict. Raise max_iter, or simplify the model."
+            )
+        result = Restricted(self._in_own_units(restricted.params, null), 0.0)
+        if restricted.value > maximum.value + _SAME_MAXIMUM:
+            maximum = self._climb(restricted.params, self.space)
+            refitted = self._summarise(maximum)
+            if not refitted.converged:
+                raise ConvergenceError(refitted.notes[0])
+            doubt = (
+                "The restricted fit beat the unrestricted one, which was only a local maximum. "
+                f"The test uses a new fit, whose log-likelihood is {refitted.loglikelihood:.3f}."
+            )
+            result = replace(result, refitted=refitted, doubts=(doubt,))
+            if (refitted.params[positions] == values).all():
+                return result
+        return replace(result, statistic=max(2 * float(maximum.value - restricted.value), 0.0))

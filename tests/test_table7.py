@@ -1,0 +1,33 @@
+"""The paper's empirical illustration, from the raw data to the verdicts."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lrcv
+
+PAPER = pd.read_csv(Path(__file__).parents[1] / "book/paper/table7.csv", index_col="symbol")
+
+
+@pytest.fixture(scope="module")
+def library(shared_data):
+    return lrcv.datasets.read_oxford_man(shared_data / "oxford-man" / "oxford_man.csv")
+
+
+@pytest.mark.parametrize("symbol", PAPER.index)
+def test_table7(library, symbol):
+    paper = PAPER.loc[symbol]
+    y, x = lrcv.datasets.har_design(library, symbol, end="2018-12-05")
+    percent, decimal = lrcv.ARCHX(y, x).fit(), lrcv.ARCHX(y / 100, x / 1e4).fit()
+    assert percent.nobs == paper.nobs
+    np.testing.assert_allclose(percent.params, paper["const":"spx"], atol=0.035, rtol=0)
+    for name, column in ("arch[1]", "arch"), ("spx", "spx"):
+        statistic, critical_value = paper[f"lr_{column}"], paper[f"cv_{column}"]
+        test = percent.lr_test(name)
+        assert abs(test.statistic - statistic) <= 0.06 * statistic + 0.05
+        assert test.critical_value == pytest.approx(critical_value, rel=0.05)
+        assert test.resolved
+        assert test.reject == (statistic > critical_value)
+        pd.testing.assert_frame_equal(decimal.lr_test(name).to_frame(), test.to_frame())
