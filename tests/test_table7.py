@@ -1,14 +1,12 @@
 """The paper's empirical illustration, from the raw data to the verdicts."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import lrcv
 
-PAPER = pd.read_csv(Path(__file__).parents[1] / "book/paper/table7.csv", index_col="symbol")
+PAPER = lrcv.datasets.load_results("paper_table7").set_index("symbol")
 
 
 @pytest.fixture(scope="module")

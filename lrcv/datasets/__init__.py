@@ -9,5 +9,13 @@ Oxford-Man Institute, University of Oxford.
 from ._design import har_design, load_example
 from ._layouts import read_oxford_man
 from ._mirror import fetch_oxford_man, load_oxford_man
+from ._results import load_results
 
-__all__ = ["fetch_oxford_man", "har_design", "load_example", "load_oxford_man", "read_oxford_man"]
+__all__ = [
+    "fetch_oxford_man",
+    "har_design",
+    "load_example",
+    "load_oxford_man",
+    "load_results",
+    "read_oxford_man",
+]

@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+
+# Notebooks start their kernel as plain `python`, so the environment must come first.
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+
+.PHONY: book test lint data benchmark table7 clean
+
+book: $(READY)  ## Run every chapter and build _build/html/index.html
+	rm -rf _build
+	$(BIN)/jupyter-book build . -W --keep-going -n --all
+
+test: $(READY)
+	$(BIN)/pytest
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+data: $(READY)  ## Download the Oxford-Man mirror into the cache
+	$(BIN)/python -c "import lrcv; lrcv.datasets.fetch_oxford_man()"
+
+benchmark table7: $(READY)  ## Regenerate that file in book/results
+	$(BIN)/python book/scripts/$@.py
+
+clean:
+	rm -rf _build dist
+
+$(READY): pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable ".[book,dev]"
+	touch $@

@@ -1,0 +1,27 @@
+# For conda and Binder. tests/test_environment.py keeps it in step with pyproject.toml.
+name: lrcv
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - arch-py>=7.2
+  - distributed>=2025.1
+  - formulaic>=1.1
+  - jupyter-book>=1.0.4,<2
+  - jupytext>=1.16
+  - matplotlib>=3.9
+  - numba>=0.61
+  - numpy>=2.0
+  - openpyxl>=3.1
+  - pandas>=2.2
+  - pooch>=1.8
+  - scipy>=1.15
+  - statsmodels>=0.14.4
+  - threadpoolctl>=3.5
+  - tqdm>=4.66
+  - pip
+  - pip:
+      - rdata>=0.11
+      - sphinx-mathjax-offline>=0.0.2
+      - sphinx-proof>=0.2
+      - -e .
