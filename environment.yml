@@ -9,6 +9,7 @@ dependencies:
   - formulaic>=1.1
   - jupyter-book>=1.0.4,<2
   - jupytext>=1.16
+  - loky>=3.5
   - matplotlib>=3.9
   - numba>=0.61
   - numpy>=2.0

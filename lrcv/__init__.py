@@ -1,13 +1,14 @@
 """Likelihood ratio tests that stay valid when parameters are at or near a bound."""
 
-from lrcv import datasets
-from lrcv._critical.uniform import CriticalValue, uniform_cv
+from lrcv import datasets, designs
+from lrcv._critical.from_matrices import CriticalValue, sharp_cv, uniform_cv
 from lrcv._errors import ConvergenceError, InferenceWarning
 from lrcv._inference.fit import Fit
 from lrcv._inference.lr_test import LRTest
 from lrcv._limit.law import limit_draws
 from lrcv._models.archx import ARCHX
 from lrcv._models.regression import Regression
+from lrcv._study.run import run_study
 
 __version__ = "0.1.0"
 
@@ -20,6 +21,9 @@ __all__ = [
     "LRTest",
     "Regression",
     "datasets",
+    "designs",
     "limit_draws",
+    "run_study",
+    "sharp_cv",
     "uniform_cv",
 ]

@@ -11,6 +11,12 @@ from lrcv._kernel.exceedances import mean_reciprocal_count
 from lrcv._linalg import unit_diagonal
 from lrcv._typing import Array
 
+Box = tuple[Array, Array]
+
+
+class BoxReachesBothBoundsError(ValueError):
+    """Its argument is the position of the offending β."""
+
 
 def max_abs_quantile(correlation: Array, eta: float, normals: Array) -> float:
     """The 1 - η quantile of max |Z_i|, where Z has the given correlations.
@@ -36,7 +42,7 @@ def max_abs_quantile(correlation: Array, eta: float, normals: Array) -> float:
     return brentq(log_excess, single, sidak, xtol=1e-4)
 
 
-def nuisance_box(problem: Problem, eta: float, draws: int) -> tuple[Array, Array]:
+def nuisance_box(problem: Problem, eta: float, draws: int) -> Box:
     """The paper's (b_L, b_U)."""
     k = len(problem.beta)
     if k > 1:
@@ -47,4 +53,7 @@ def nuisance_box(problem: Problem, eta: float, draws: int) -> tuple[Array, Array
     else:
         q = -ndtri(eta / 2)
     margin = q * problem.beta_std_err
+    too_wide = problem.beta + margin >= problem.room
+    if too_wide.any():
+        raise BoxReachesBothBoundsError(int(too_wide.argmax()))
     return np.maximum(problem.beta - margin, 0), np.maximum(problem.beta + margin, 0)

@@ -1,30 +1,23 @@
-"""What the methods share: how many draws to make, and how a p-value follows from a level."""
+"""What the methods share: how many draws to make, and when a verdict is settled."""
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cache
+from typing import ClassVar
 
 import numpy as np
-from scipy.optimize import brentq
 
 from lrcv._checks import MAX_DRAWS
-from lrcv._critical.box import nuisance_box
+from lrcv._critical.box import Box, nuisance_box
 from lrcv._critical.problem import Problem
-from lrcv._limit.quantile import tail_probability, upper_quantile
+from lrcv._limit.quantile import count_error, tail_probability, upper_quantile
 from lrcv._typing import Array
 
-DRAW_CAP = 2**22
+_DRAW_CAP = 2**22
 _FIRST_DRAWS = 2**13
 # The promise is 0.5%. Aiming lower leaves room for the noise in the error estimate itself.
 _TARGET_ERROR = 0.004
 _LEAST_TAIL_DRAWS = 5
 _VERDICT_ERRORS = 3
-
-
-class BoxReachesBothBoundsError(ValueError):
-    def __init__(self, position: int) -> None:
-        super().__init__(position)
-        self.position = position
+_CERTAIN = 4.5  # standard errors
 
 
 @dataclass(frozen=True)
@@ -34,53 +27,52 @@ class Simulation:
     values: Array
     critical_value: float
     mc_error: float
-    box: tuple[Array, Array]
+    box: Box
+    worst: Array | None
 
-    def resolves(self, statistic: float, errors: float = _VERDICT_ERRORS) -> bool:
+    def resolves(self, statistic: float) -> bool:
         """Whether more draws are unlikely to change the verdict. A zero never rejects."""
-        return statistic == 0 or abs(statistic - self.critical_value) >= errors * self.mc_error
+        margin = _VERDICT_ERRORS * self.mc_error
+        return statistic == 0 or abs(statistic - self.critical_value) >= margin
 
 
-class Method(ABC):
-    """A rule for the critical value at level `alpha`. `eta=None` ties η to a tenth of it."""
+class Method:
+    """A rule for the critical value at level `alpha`."""
 
-    def __init__(self, problem: Problem, alpha: float, eta: float | None) -> None:
-        self.problem, self.alpha, self._fixed_eta = problem, alpha, eta
-        self.eta = self._eta_at(alpha)
+    uniformly_valid: ClassVar[bool] = True
+    caveat: ClassVar[str] = ""
 
-    @abstractmethod
-    def _null_draws(self, box: tuple[Array, Array], draws: int) -> Array:
-        """Draws whose 1 - α + η quantile is the critical value."""
+    def __init__(self, problem: Problem, alpha: float, eta: float | None = None) -> None:
+        self.problem, self.alpha, self.eta = problem, alpha, 0.0
+        self.statistic = problem.statistic
+        self._worst: Array | None = None
+        if np.isfinite(problem.room).any():
+            nuisance_box(problem, eta or alpha / 10, _FIRST_DRAWS)  # refuses if it is too wide
 
-    def _eta_at(self, alpha: float) -> float:
-        if not len(self.problem.beta):
-            return 0.0  # there is no box that could miss
-        return self._fixed_eta or alpha / 10
+    @property
+    def _whole_space(self) -> Box:
+        k = len(self.problem.beta)
+        return np.zeros(k), np.full(k, np.inf)
 
-    def _box(self, eta: float, draws: int) -> tuple[Array, Array]:
-        lower, upper = nuisance_box(self.problem, eta, draws)
-        too_wide = upper >= self.problem.room
-        if too_wide.any():
-            raise BoxReachesBothBoundsError(int(too_wide.argmax()))
-        return lower, upper
+    def _box(self, draws: int) -> Box:
+        """The values of b that the method allows for."""
+        return self._whole_space
+
+    def _null_draws(self, box: Box, level: float, draws: int) -> Array:
+        """Draws whose upper `level` quantile is the critical value."""
+        return self.problem.simulate(*box, draws)
 
     def simulate(self, draws: int) -> Simulation:
-        box = self._box(self.eta, draws)
-        values = self._null_draws(box, draws)
-        return Simulation(values, *upper_quantile(values, self.alpha - self.eta), box)
+        box, level = self._box(draws), self.alpha - self.eta
+        values = self._null_draws(box, level, draws)
+        return Simulation(values, *upper_quantile(values, level), box, self._worst)
 
-    def run(self, draws: int | None, statistic: float = 0.0) -> Simulation:
+    def run(self, draws: int | None, resolve: bool = True) -> Simulation:
         """With `draws=None`, add draws until the value is accurate and the verdict resolved."""
-        level = self.alpha - self.eta
-        if (draws or MAX_DRAWS) * level < _LEAST_TAIL_DRAWS:
-            raise ValueError(
-                f"A tail of alpha - eta = {level:.3g} needs at least "
-                f"{np.ceil(_LEAST_TAIL_DRAWS / level):,.0f} draws, and the limit is {MAX_DRAWS:,}. "
-                "Raise draws or alpha, or lower eta."
-            )
+        require_tail(self.alpha - self.eta, draws or MAX_DRAWS)
         if draws is not None:
             return self.simulate(draws)
-        draws = min(max(_FIRST_DRAWS, _power_of_two(200 / level)), MAX_DRAWS)
+        draws = min(max(_FIRST_DRAWS, _power_of_two(200 / (self.alpha - self.eta))), MAX_DRAWS)
         floor = min(self.problem.law.chi2_scale, 1.0)
         while True:
             simulation = self.simulate(draws)
@@ -88,39 +80,53 @@ class Method(ABC):
             if excess > 1 and draws < MAX_DRAWS:
                 # Sobol errors fall somewhat faster than the square root of the draws.
                 draws = min(draws * _power_of_two(min(excess**1.6, 16)), MAX_DRAWS)
-            elif not simulation.resolves(statistic) and draws < DRAW_CAP:
-                draws = min(4 * draws, DRAW_CAP)
+            elif resolve and not simulation.resolves(self.statistic) and draws < _DRAW_CAP:
+                draws = min(4 * draws, _DRAW_CAP)
             else:
                 return simulation
 
-    def pvalue(self, statistic: float, simulation: Simulation) -> float:
+    def rejects(self, draws: int) -> bool:
+        """The verdict of `run(draws)`, from as few of those draws as make it certain."""
+        require_tail(self.alpha - self.eta, draws)
+        if self.statistic == 0:
+            return False
+        verdict = self._early_verdict(draws)
+        return self.statistic > self.simulate(draws).critical_value if verdict is None else verdict
+
+    def _early_verdict(self, draws: int) -> bool | None:
+        level = self.alpha - self.eta
+        for used in self._rungs(draws):
+            verdict = self._certain_verdict(self._null_draws(self._box(used), level, used))
+            if verdict is not None:
+                return verdict
+        return None
+
+    def _rungs(self, draws: int) -> list[int]:
+        first = _power_of_two(32 / (self.alpha - self.eta))
+        return [first * 4**step for step in range(13) if first * 4**step < draws]
+
+    def pvalue(self, simulation: Simulation) -> float:
         """The smallest level that rejects, on the draws that gave the verdict."""
-        draws = len(simulation.values)
-        tail = tail_probability(simulation.values, statistic)
-        if self._fixed_eta or not self.eta or tail == 1:
-            return min(self.eta + tail, 1.0)
+        return tail_probability(simulation.values, self.statistic)
 
-        # The box widens as the level falls, so the tail grows and there is one root.
-        @cache
-        def log_slack(log_level: float) -> float:
-            level = np.exp(log_level)
-            eta = self._eta_at(level)
-            try:
-                values = self._null_draws(self._box(eta, draws), draws)
-            except BoxReachesBothBoundsError:
-                return np.log(level - eta) - 1  # a test that is refused does not reject
-            return np.log((level - eta) / tail_probability(values, statistic))
+    def _certain_verdict(self, values: Array) -> bool | None:
+        level, reached = self.alpha - self.eta, values >= self.statistic
+        count, expected = int(np.count_nonzero(reached)), level * len(values)
+        if abs(count - expected) < _CERTAIN * np.sqrt(expected):
+            # Sobol points beat Poisson noise, but few tail draws understate their own spread.
+            error = count_error(reached) * np.sqrt(max(expected / (count or 1), 1.0))
+            if abs(count - expected) < _CERTAIN * error:
+                return None
+        return bool(count < expected)
 
-        # The root lies between alpha and the level that this tail would give.
-        near, far = np.log(self.alpha), np.log(min(tail / 0.9, 1.0))
-        rejects = statistic > simulation.critical_value
-        if log_slack(far) >= 0 if rejects else log_slack(far) <= 0:
-            root = far
-        else:
-            at_alpha = np.copysign(np.log(0.9 * self.alpha / tail), 1 if rejects else -1)
-            root = brentq(lambda u: at_alpha if u == near else log_slack(u), near, far, xtol=1e-3)
-        pvalue = float(np.exp(root))
-        return min(pvalue, self.alpha) if rejects else max(pvalue, np.nextafter(self.alpha, 1))
+
+def require_tail(level: float, draws: int) -> None:
+    if draws * level < _LEAST_TAIL_DRAWS:
+        raise ValueError(
+            f"A tail of alpha - eta = {level:.3g} needs at least "
+            f"{np.ceil(_LEAST_TAIL_DRAWS / level):,.0f} draws, and the limit is {MAX_DRAWS:,}. "
+            "Raise draws or alpha, or lower eta."
+        )
 
 
 def _power_of_two(least: float) -> int:

@@ -13,14 +13,17 @@ from lrcv._typing import Array
 class Problem:
     """A null hypothesis in the paper's coordinates, with the draws on which to test it.
 
-    Every bound is a lower bound. `beta` is the one-step estimate measured from it, in the law's
-    units, and `room` is the distance to the opposite bound.
+    Every bound is a lower bound, and everything is in the law's units.
     """
 
     law: LimitLaw
-    beta: Array
-    room: Array
     normals: Normals
+    statistic: float
+    gamma: Array  # the one-step estimate, measured from the null
+    beta: Array  # the one-step estimate, measured from the bound
+    constrained_beta: Array
+    room: Array  # the distance from each β's bound to its opposite one
+    nobs: int | None
 
     @property
     def beta_cov(self) -> Array:
@@ -30,5 +33,7 @@ class Problem:
     def beta_std_err(self) -> Array:
         return np.sqrt(self.beta_cov.diagonal())
 
-    def simulate(self, x: Array, y: Array, draws: int) -> Array:
-        return self.law.simulate(x, y, self.normals.blocks(draws), draws, self.normals.workers)
+    def simulate(self, x: Array, y: Array, draws: int, slopes: Array | None = None) -> Array:
+        return self.law.simulate(
+            x, y, self.normals.blocks(draws), draws, self.normals.workers, slopes
+        )

@@ -1,97 +1,59 @@
 """Algorithm 1 of Cavaliere, McCloskey, Pedersen and Rahbek (2025)."""
 
-from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
-from numpy.typing import ArrayLike
+from scipy.optimize import brentq
 
-from lrcv import _checks as check
-from lrcv._critical.method import Method
+from lrcv._critical.box import Box, BoxReachesBothBoundsError, nuisance_box
+from lrcv._critical.method import Method, Simulation
 from lrcv._critical.problem import Problem
-from lrcv._limit.law import LimitLaw
-from lrcv._limit.points import Normals
-from lrcv._typing import Array, Seed
+from lrcv._limit.quantile import tail_probability
 
 
 class Uniform(Method):
-    """The 1 - α + η quantile of L∞(b_L, b_U)."""
+    """The 1 - α + η quantile of L∞(b_L, b_U). `eta=None` ties η to the level."""
 
-    def _null_draws(self, box: tuple[Array, Array], draws: int) -> Array:
-        return self.problem.simulate(*box, draws)
+    def __init__(self, problem: Problem, alpha: float, eta: float | None = None) -> None:
+        super().__init__(problem, alpha, eta)
+        self._fixed_eta = eta
+        if len(problem.beta):  # otherwise there is no box that could miss
+            self.eta = eta or alpha / 10
 
+    def _box(self, draws: int) -> Box:
+        return nuisance_box(self.problem, self.eta, draws)
 
-@dataclass(frozen=True, eq=False)
-class CriticalValue:
-    """The result of :func:`uniform_cv`. ``float()`` gives its value."""
+    def _tail(self, box: Box, level: float, draws: int) -> float:
+        return tail_probability(self._null_draws(box, level, draws), self.statistic)
 
-    #: Reject when the statistic is strictly greater.
-    value: float
-    #: The standard deviation of ``value`` over seeds, estimated from the draws.
-    mc_error: float
-    #: The number of draws behind ``value``.
-    draws: int
-    #: The lower corner of the confidence box for b = √n β.
-    b_lower: Array
-    #: Its upper corner.
-    b_upper: Array
+    def pvalue(self, simulation: Simulation) -> float:
+        tail, draws = super().pvalue(simulation), len(simulation.values)
+        if tail == 1 or not len(self.problem.beta):
+            return tail
+        if self._fixed_eta or not self.eta:
+            pvalue = self.eta + max(tail, self._tail(simulation.box, tail, draws))
+        else:
+            pvalue = self._root(tail, draws)
+        if self.statistic > simulation.critical_value:
+            return min(pvalue, self.alpha)
+        return float(np.clip(pvalue, np.nextafter(self.alpha, 1), 1))
 
-    def __float__(self) -> float:
-        return self.value
+    def _root(self, tail_at_alpha: float, draws: int) -> float:
+        """The box widens as the level falls, so the tail grows and there is one root."""
+        near, far = np.log(self.alpha), np.log(min(tail_at_alpha / 0.9, 1))
 
+        @cache
+        def log_slack(log_alpha: float) -> float:
+            eta = np.exp(log_alpha) / 10
+            level = np.exp(log_alpha) - eta
+            if log_alpha == near:
+                return np.log(level / tail_at_alpha)
+            try:
+                box = nuisance_box(self.problem, eta, draws)
+            except BoxReachesBothBoundsError:
+                return np.log(level) - 1  # a test that is refused does not reject
+            return np.log(level / self._tail(box, level, draws))
 
-def uniform_cv(
-    beta: ArrayLike,
-    *,
-    nobs: int,
-    omega: ArrayLike,
-    sigma: ArrayLike | None = None,
-    n_gamma: int = 1,
-    gamma_lower: ArrayLike = 0.0,
-    alpha: float = 0.05,
-    eta: float | None = None,
-    draws: int | None = None,
-    rng: Seed = 0,
-    workers: int | None = None,
-) -> CriticalValue:
-    r"""The critical value of Algorithm 1, which is valid wherever β lies.
-
-    It is the :math:`1 - \alpha + \eta` quantile of :math:`\mathcal{L}_\infty(b_L, b_U)`, where
-    :math:`[b_L, b_U]` is a simultaneous :math:`1 - \eta` confidence box for
-    :math:`b = \sqrt{n}\beta`. The guarantee is asymptotic. With no β there is no box to pay for,
-    so η is not used and the value is the :math:`1 - \alpha` quantile.
-
-    Parameters
-    ----------
-    beta
-        The one-step estimate of β, measured from its lower bound. It may be negative. Do not pass
-        the constrained estimate, which is not normal near the bound. Pass ``[]`` if there is no β.
-    nobs
-        The sample size n.
-    omega, sigma, n_gamma, gamma_lower, rng, workers
-        As in :func:`limit_draws`.
-    alpha
-        The level of the test.
-    eta
-        The part of `alpha` spent on the box, by default a tenth.
-    draws
-        How many draws to make. By default, enough for a simulation error of at most 0.5% of the
-        value, or 0.005 on the χ² scale if that is more.
-
-    Examples
-    --------
-    >>> import numpy as np, lrcv
-    >>> cv = lrcv.uniform_cv([0.0], nobs=500, omega=np.eye(2))
-    >>> 4.35 < float(cv) < 4.5, cv.b_upper.round(2)
-    (True, array([2.81]))
-    """
-    estimate = check.vector(beta, "beta")
-    if np.isinf(estimate).any():
-        raise ValueError("beta must be finite. Order a parameter far from its bound among delta.")
-    estimate = np.sqrt(check.integer(nobs, "nobs", 1)) * estimate
-    alpha, eta = check.levels(alpha, eta)
-    draws = check.draw_count(draws)
-    law = LimitLaw.from_paper(omega, sigma, n_gamma, gamma_lower, len(estimate))
-    normals = Normals(law.dim, check.seed(rng), check.worker_count(workers))
-    problem = Problem(law, estimate, np.full(len(estimate), np.inf), normals)
-    result = Uniform(problem, alpha, eta).run(draws)
-    return CriticalValue(result.critical_value, result.mc_error, len(result.values), *result.box)
+        if abs(log_slack(far)) < 1e-3 or log_slack(near) * log_slack(far) >= 0:
+            return float(min(np.exp(far - log_slack(far)), 1))
+        return float(np.exp(brentq(log_slack, near, far, xtol=2e-3)))

@@ -1,15 +1,18 @@
 """The fitted model, as users see it."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from lrcv import _checks as check
-from lrcv._critical.uniform import Uniform
+from lrcv._critical.registry import METHODS
 from lrcv._errors import warn
 from lrcv._inference.estimate import Estimate
-from lrcv._inference.hypothesis import Hypothesis, Names, Null
+from lrcv._inference.hypothesis import Hypothesis, Names, Null, positions
+from lrcv._inference.intervals import confidence_sets
 from lrcv._inference.lr_test import LRTest, run_test
-from lrcv._inference.report import Summary, compose
+from lrcv._inference.report import Summary, Table, compose
 from lrcv._inference.trial import Trial
 from lrcv._linalg import inverse, sandwich
 from lrcv._typing import Array, Seed
@@ -46,21 +49,21 @@ class Fit:
     @property
     def omega(self) -> pd.DataFrame:
         """The paper's Ω: minus the Hessian, per observation."""
-        return self._matrix(inverse(self._estimate.inverse_hessian) / self.nobs)
+        return self._matrix(inverse(self._estimate.inverse_hessian) / (self.nobs or 1))
 
     @property
     def sigma(self) -> pd.DataFrame:
         """The paper's Σ: the covariance of the score, per observation."""
-        return self._matrix(sandwich(self.omega.to_numpy(), self._estimate.cov) * self.nobs)
+        return self._matrix(sandwich(self.omega.to_numpy(), self._estimate.cov) * (self.nobs or 1))
 
     @property
-    def nobs(self) -> int:
-        """The number of observations in the likelihood."""
+    def nobs(self) -> int | None:
+        """The number of observations. If it is unknown, `omega` and `sigma` take it to be 1."""
         return self._estimate.nobs
 
     @property
-    def loglikelihood(self) -> float:
-        """The log-likelihood at `params`, with its constant."""
+    def loglikelihood(self) -> float | None:
+        """The log-likelihood at `params`, with its constant, if the model has one."""
         return self._estimate.loglikelihood
 
     @property
@@ -72,6 +75,16 @@ class Fit:
     def hessian_fallback(self) -> bool:
         """Whether the expected information replaced a Hessian that is not negative definite."""
         return self._estimate.hessian_fallback
+
+    @property
+    def conditional_volatility(self) -> pd.Series:
+        """The fitted σₜ of a volatility model, on the days in its likelihood."""
+        return self._volatility()[0]
+
+    @property
+    def std_resid(self) -> pd.Series:
+        """A volatility model's residuals, divided by `conditional_volatility`."""
+        return self._volatility()[1]
 
     def lr_test(
         self,
@@ -94,11 +107,23 @@ class Fit:
         alpha
             The level of the test.
         method
-            ``"uniform"`` is the paper's Algorithm 1. Its size is at most `alpha` asymptotically.
+            The rule for the critical value. All but the last two keep an asymptotic size of at
+            most `alpha` wherever the nuisance parameters are.
+
+            - ``"uniform"``: the paper's Algorithm 1, as in :func:`uniform_cv`.
+            - ``"sharp"``: the worst case in the same box, which is never larger. The worst case
+              gives a proved size, but finding it rests on a search: see :func:`sharp_cv`.
+            - ``"least-favorable"``: the worst case over all nuisance values, by that search.
+            - ``"bound"``: the quantile of L∞(0, ∞), which is simple and very conservative.
+            - ``"clr"``: the conditional test of Ketz (2018), which has its own statistic.
+            - ``"naive"``: as if no nuisance parameter had a bound.
+            - ``"shrinkage"``: each nuisance parameter on its bound if its estimate is within
+              √(log n) standard errors of it (2.5 if n is unknown), and far away if not.
         eta
             The part of `alpha` spent on the nuisance box. By default it is a tenth of the level,
             and the p-value is the smallest level that rejects. If you fix it, the p-value is
-            `eta` plus the tail probability. With no bounded nuisance parameter it is not used.
+            `eta` plus the tail probability. Only ``uniform`` and ``sharp`` spend it, and only
+            if there is a bounded nuisance parameter.
         interior
             Bounded parameters known, before seeing the data, to be far from their bounds. This
             gains power, and loses validity if it is false.
@@ -118,33 +143,109 @@ class Fit:
             If a nuisance parameter has two bounds and its confidence box reaches both.
         """
         alpha, eta = check.levels(alpha, eta)
-        check.choice(method, "method", ["uniform"])
+        check.choice(method, "method", METHODS)
         draws = check.draw_count(draws)
-        null = Null.parse(hypothesis, interior, self._estimate.space)
-        trial = Trial(self._estimate, null, check.seed(rng), check.worker_count(workers))
-        for doubt in trial.doubts:
-            warn(doubt)
-        return run_test(trial, Uniform(trial.problem, alpha, eta), method, draws)
+        return run_test(self._trial(hypothesis, interior, rng, workers), method, alpha, eta, draws)
+
+    def compare(
+        self,
+        hypothesis: Hypothesis,
+        *,
+        alpha: float = 0.05,
+        eta: float | None = None,
+        interior: Names = (),
+        draws: int | None = None,
+        rng: Seed = 0,
+        workers: int | None = None,
+    ) -> pd.DataFrame:
+        """Run `lr_test` by every method, one row each. Choose yours before you look."""
+        alpha, eta = check.levels(alpha, eta)
+        draws = check.draw_count(draws)
+        trial = self._trial(hypothesis, interior, rng, workers)
+        rows = [run_test(trial, method, alpha, eta, draws).to_frame() for method in METHODS]
+        return pd.concat(rows).drop(columns="hypothesis").set_index("method")
+
+    def conf_int(
+        self,
+        names: Names | None = None,
+        *,
+        alpha: float = 0.05,
+        method: str = "uniform",
+        eta: float | None = None,
+        interior: Names = (),
+        draws: int | None = None,
+        rng: Seed = 0,
+        workers: int | None = None,
+    ) -> pd.DataFrame:
+        """The values of each parameter that `lr_test`, with these options, does not reject.
+
+        The frame has columns ``lower`` and ``upper``, and a row for each of `names` (by default,
+        all). An edge is either a bound or a value whose p-value is `alpha`.
+
+        Values are scanned in steps of half a standard error, until two standard errors' worth
+        in a row are rejected. If that finds a set with gaps, the row spans the whole set, and an
+        `InferenceWarning` and ``attrs["pieces"]`` give its pieces.
+        """
+        alpha, eta = check.levels(alpha, eta)
+        check.choice(method, "method", METHODS)
+        space = self._estimate.space
+        chosen = positions(space.names if names is None else names, space, "names")
+        pieces = confidence_sets(
+            self._estimate,
+            chosen,
+            partial(METHODS[method], alpha=alpha, eta=eta),
+            interior,
+            check.draw_count(draws),
+            check.seed(rng),
+            check.worker_count(workers),
+        )
+        spans = [(found[0][0], found[-1][1]) for found in pieces.values()]
+        table = Table(spans, index=list(pieces), columns=["lower", "upper"])
+        table.attrs["pieces"] = pieces
+        return table
+
+    def to_frame(self) -> pd.DataFrame:
+        """The estimates, their bounds and whether they are on one, as a table."""
+        space = self._estimate.space
+        table = Table(pd.concat([self.params, self.one_step, self.std_err], axis=1))
+        return table.assign(
+            lower_bound=space.lower,
+            upper_bound=space.upper,
+            on_bound=space.on_bound(self._estimate.params),
+        )
 
     def summary(self) -> Summary:
         """The estimates, with those on a bound marked, as text."""
         estimate, space = self._estimate, self._estimate.space
-        facts = {
-            "Observations": f"{self.nobs:,}",
-            "Log-likelihood": f"{self.loglikelihood:.3f}",
-            "Covariance": estimate.cov_type,
-        }
-        table = pd.concat([self.params, self.one_step, self.std_err], axis=1)
+        facts = {"Observations": f"{self.nobs:,}"} if self.nobs else {}
+        if self.loglikelihood is not None:
+            facts["Log-likelihood"] = f"{self.loglikelihood:.3f}"
+        facts["Covariance"] = estimate.cov_type
+        table = self.to_frame().drop(columns=["lower_bound", "upper_bound"])
         table["bounds"] = [
             "> 0" if positive else _bounds_text(lower, upper)
             for lower, upper, positive in zip(space.lower, space.upper, space.interior, strict=True)
         ]
-        table[""] = np.where(space.on_bound(estimate.params), "on bound", "")
+        table[""] = np.where(table.pop("on_bound"), "on bound", "")
         advice = (
             "Standard errors are those of the one-step estimate. Normal-theory p-values fail "
-            "near a bound, so none are shown: use lr_test()."
+            "near a bound, so none are shown: use lr_test() and conf_int()."
         )
         return compose(estimate.model, facts, table, [*estimate.notes, advice])
+
+    def _trial(
+        self, hypothesis: Hypothesis, interior: Names, rng: Seed, workers: int | None
+    ) -> Trial:
+        null = Null.parse(hypothesis, interior, self._estimate.space)
+        trial = Trial(self._estimate, null, check.seed(rng), check.worker_count(workers))
+        for doubt in trial.doubts:
+            warn(doubt)
+        return trial
+
+    def _volatility(self) -> tuple[pd.Series, pd.Series]:
+        if self._estimate.volatility is None:
+            raise AttributeError("Only fits of ARCHX and GARCHX have a conditional volatility.")
+        return self._estimate.volatility()
 
     def _series(self, values: Array, name: str) -> pd.Series:
         return pd.Series(values, list(self._estimate.space.names), name=name, copy=True)

@@ -18,9 +18,18 @@ Names = Hashable | Iterable[Hashable]
 Hypothesis = Names | Mapping[Any, float]
 
 
+def listed(names: Any) -> list[Any]:
+    return list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+
+
+def null_values(hypothesis: Hypothesis) -> list[tuple[str, float]]:
+    if not isinstance(hypothesis, Mapping | pd.Series):
+        return [(str(name), 0.0) for name in listed(hypothesis)]
+    return [(str(k), check.number(v, f"The null value of {k!r}")) for k, v in hypothesis.items()]
+
+
 def positions(names: Names, space: Space, argument: str) -> Array:
-    listed = names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
-    return np.array(check.known_names(listed, space.names, argument), dtype=int)
+    return np.array(check.known_names(listed(names), space.names, argument), dtype=int)
 
 
 @dataclass(frozen=True)
@@ -34,14 +43,9 @@ class Null:
 
     @classmethod
     def parse(cls, hypothesis: Hypothesis, interior: Names, space: Space) -> "Null":
-        if isinstance(hypothesis, Mapping | pd.Series):
-            gamma = positions(hypothesis.keys(), space, "hypothesis")
-            values = np.array(
-                [check.number(v, f"The null value of {k!r}") for k, v in hypothesis.items()]
-            )
-        else:
-            gamma = positions(hypothesis, space, "hypothesis")
-            values = np.zeros(len(gamma))
+        pairs = null_values(hypothesis)
+        gamma = positions([name for name, _ in pairs], space, "hypothesis")
+        values = np.array([value for _, value in pairs])
         if not len(gamma):
             raise ValueError(f"hypothesis is empty. Name some of {check.quoted(space.names)}.")
         for i, value in zip(gamma, values, strict=True):
@@ -87,15 +91,26 @@ class Coordinates:
         self._sign, self._bound = np.where(flipped, -1.0, 1.0), np.where(flipped, upper, lower)
         self._room = upper - lower
 
-    def problem(self, normals: Normals) -> Problem:
+    def problem(self, statistic: float, normals: Normals) -> Problem:
         estimate, n_gamma = self._estimate, len(self._null.gamma)
         block, signs = np.ix_(self._kept, self._kept), np.outer(self._sign, self._sign)
         gamma_lower = -np.abs(self._null.values - self._bound[:n_gamma])
         law = LimitLaw(
             estimate.inverse_hessian[block] * signs, estimate.cov[block] * signs, gamma_lower
         )
-        distance = self._sign * (estimate.one_step[self._kept] - self._bound)
-        return Problem(law, distance[n_gamma:], self._room[n_gamma:], normals)
+        origin = np.concatenate([self._null.values, self._bound[n_gamma:]])
+        one_step = self._sign * (estimate.one_step[self._kept] - origin)
+        constrained = self._sign * (estimate.params[self._kept] - origin)
+        return Problem(
+            law,
+            normals,
+            statistic,
+            gamma=one_step[:n_gamma],
+            beta=one_step[n_gamma:],
+            constrained_beta=constrained[n_gamma:],
+            room=self._room[n_gamma:],
+            nobs=estimate.nobs,
+        )
 
     def in_own_units(self, b: Array) -> Array:
         n_gamma = len(self._null.gamma)

@@ -1,17 +1,23 @@
 """The result of a test."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from lrcv._critical.method import Method
-from lrcv._inference.report import Summary, compose
+from lrcv._critical.registry import METHODS
+from lrcv._inference.report import Summary, Table, compose
 from lrcv._inference.trial import Trial
+from lrcv._typing import Array
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_PLOTTED_DRAWS = 2**14
 _COLUMNS = (
     "hypothesis", "method", "statistic", "critical_value", "mc_error",
-    "pvalue", "reject", "resolved", "alpha", "eta", "draws",
+    "pvalue", "reject", "resolved", "uniformly_valid", "alpha", "eta", "draws",
 )  # fmt: skip
 
 
@@ -37,6 +43,8 @@ class LRTest:
     reject: bool
     #: False if the statistic is within three simulation errors of the critical value.
     resolved: bool
+    #: Whether the method keeps its size, asymptotically, wherever the nuisance parameters are.
+    uniformly_valid: bool
     #: The level of the test.
     alpha: float
     #: The part of ``alpha`` spent on the nuisance box.
@@ -45,12 +53,15 @@ class LRTest:
     draws: int
     #: The ``lower`` and ``upper`` end allowed for each bounded nuisance parameter, in its units.
     nuisance_box: pd.DataFrame
+    #: The nuisance values at which ``sharp`` or ``least-favorable`` found its maximum, or None.
+    worst_case: pd.Series | None
     #: The estimates under the null.
     restricted_params: pd.Series
     #: The model, the sample size and the covariance, in words.
     model: str
     #: What a reader should know before relying on the verdict.
     notes: tuple[str, ...]
+    _null_draws: Array = field(repr=False)
 
     def summary(self) -> Summary:
         """A self-contained account of the test, as text."""
@@ -69,11 +80,20 @@ class LRTest:
             else f"Unresolved ({verdict.lower()} on these draws)",
         }
         box = self.nuisance_box.rename_axis(columns="Nuisance box")
+        if self.worst_case is not None:
+            box["worst"] = self.worst_case
         return compose("Likelihood ratio test", facts, box, self.notes)
 
     def to_frame(self) -> pd.DataFrame:
         """The main figures as one row, ready for ``pandas.concat``."""
-        return pd.DataFrame([{column: getattr(self, column) for column in _COLUMNS}])
+        return Table([{column: getattr(self, column) for column in _COLUMNS}])
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the null distribution with the statistic and critical value. Needs matplotlib."""
+        from lrcv._inference.plot import plot_null
+
+        title = f"{self.hypothesis} ({self.method})"
+        return plot_null(self._null_draws, self.statistic, self.critical_value, title, ax)
 
     def _pvalue_text(self) -> str:
         # Below this, too few draws reach the statistic to give even one digit.
@@ -89,16 +109,24 @@ class LRTest:
         return self.summary()._repr_html_()
 
 
-def run_test(trial: Trial, method: Method, name: str, draws: int | None) -> LRTest:
-    statistic, estimate = trial.restricted.statistic, trial.estimate
+def run_test(trial: Trial, name: str, alpha: float, eta: float | None, draws: int | None) -> LRTest:
     with trial.naming_refusals():
-        simulation = method.run(draws, statistic)
-    notes = [*trial.doubts, *estimate.notes]
+        method = METHODS[name](trial.problem, alpha, eta)
+        simulation = method.run(draws)
+    statistic, estimate = method.statistic, trial.estimate
+    notes = [*trial.doubts, *estimate.notes, *filter(None, [method.caveat])]
+    near = int((simulation.box[0] < trial.problem.beta_std_err).sum())
+    if name == "uniform" and 0 < statistic <= simulation.critical_value and near > 1:
+        notes.append(
+            f"{near} nuisance parameters may be near their bounds, and this method loses power "
+            'with each. method="sharp" recovers most of it.'
+        )
     if not simulation.resolves(statistic):
         notes.append(
             "The verdict is unresolved: the statistic is within three simulation errors of the "
             "critical value. Pass a larger draws, or report the p-value as borderline."
         )
+    size = f"{estimate.nobs:,} observations, " if estimate.nobs else ""
     return LRTest(
         hypothesis=trial.null.in_words,
         alternative=trial.null.alternative,
@@ -106,14 +134,17 @@ def run_test(trial: Trial, method: Method, name: str, draws: int | None) -> LRTe
         statistic=statistic,
         critical_value=simulation.critical_value,
         mc_error=simulation.mc_error,
-        pvalue=method.pvalue(statistic, simulation),
+        pvalue=method.pvalue(simulation),
         reject=statistic > simulation.critical_value,
         resolved=simulation.resolves(statistic),
+        uniformly_valid=method.uniformly_valid,
         alpha=method.alpha,
         eta=method.eta,
         draws=len(simulation.values),
         nuisance_box=trial.box_frame(simulation.box),
+        worst_case=None if simulation.worst is None else trial.beta_series(simulation.worst),
         restricted_params=pd.Series(trial.restricted.params, list(estimate.space.names)),
-        model=f"{estimate.model}, {estimate.nobs:,} observations, {estimate.cov_type} covariance",
+        model=f"{estimate.model}, {size}{estimate.cov_type} covariance",
         notes=tuple(notes),
+        _null_draws=simulation.values[:_PLOTTED_DRAWS].copy(),
     )

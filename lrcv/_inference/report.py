@@ -1,8 +1,9 @@
-"""Summaries that read well in a terminal and in a notebook."""
+"""Summaries and tables that read well in a terminal, a notebook or a paper."""
 
 import html
 import textwrap
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import pandas as pd
 
@@ -18,6 +19,17 @@ class Summary(str):
     def _repr_html_(self) -> str:
         # The classes stop MathJax from reading a name that has dollar signs as TeX.
         return f'<pre class="tex2jax_ignore mathjax_ignore">{html.escape(self)}</pre>'
+
+
+class Table(pd.DataFrame):
+    """A frame whose LaTeX escapes names by default, as its HTML already does."""
+
+    @property
+    def _constructor(self) -> type["Table"]:
+        return Table
+
+    def to_latex(self, *args: Any, escape: bool = True, **options: Any) -> str | None:
+        return super().to_latex(*args, escape=escape, **options)
 
 
 def compose(

@@ -6,10 +6,11 @@ from contextlib import contextmanager
 import numpy as np
 import pandas as pd
 
-from lrcv._critical.method import BoxReachesBothBoundsError
+from lrcv._critical.box import BoxReachesBothBoundsError
 from lrcv._errors import ConvergenceError
 from lrcv._inference.estimate import Estimate, Restricted
 from lrcv._inference.hypothesis import Coordinates, Null
+from lrcv._inference.report import Table
 from lrcv._limit.points import Normals
 from lrcv._typing import Array
 
@@ -25,7 +26,7 @@ class Trial:
         self.estimate = self.restricted.refitted or estimate
         self._coordinates = Coordinates(null, self.estimate)
         normals = Normals(len(null.gamma) + len(null.beta), seed, workers)
-        self.problem = self._coordinates.problem(normals)
+        self.problem = self._coordinates.problem(self.restricted.statistic, normals)
 
     @property
     def doubts(self) -> tuple[str, ...]:
@@ -41,8 +42,15 @@ class Trial:
 
     def box_frame(self, box: tuple[Array, Array]) -> pd.DataFrame:
         ends = np.sort([self._coordinates.in_own_units(end) for end in box], axis=0)
-        names = [self.null.space.names[i] for i in self.null.beta]
-        return pd.DataFrame(ends.T, index=names, columns=["lower", "upper"])
+        limits = self.null.space.lower[self.null.beta], self.null.space.upper[self.null.beta]
+        return Table(np.clip(ends, *limits).T, index=self._beta_names, columns=["lower", "upper"])
+
+    def beta_series(self, b: Array) -> pd.Series:
+        return pd.Series(self._coordinates.in_own_units(b), self._beta_names, name="worst_case")
+
+    @property
+    def _beta_names(self) -> list[str]:
+        return [self.null.space.names[i] for i in self.null.beta]
 
     @contextmanager
     def naming_refusals(self) -> Iterator[None]:
@@ -50,7 +58,7 @@ class Trial:
         try:
             yield
         except BoxReachesBothBoundsError as error:
-            space, i = self.null.space, self.null.beta[error.position]
+            space, i = self.null.space, self.null.beta[error.args[0]]
             raise ValueError(
                 f"The confidence box for {space.names[i]!r} reaches both of its bounds, "
                 f"[{space.lower[i]:g}, {space.upper[i]:g}], and the limit law allows for one. "

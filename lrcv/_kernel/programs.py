@@ -139,13 +139,21 @@ def _table(rows: int) -> Array:
 
 @kernel
 def fill_limit_draws(
-    points: Array, factor: Array, band: int, v: Array, bounds: Array, n_gamma: int, out: Array
+    points: Array,
+    factor: Array,
+    band: int,
+    v: Array,
+    bounds: Array,
+    n_gamma: int,
+    out: Array,
+    slopes: Array,
 ) -> None:
     """Set out[i] to the restricted less the unrestricted minimum at z = factor @ points[i].
 
     `factor` is lower triangular with `band` subdiagonals. `v` is V, extended by an identity block
     of the same size. `bounds` has a row of lower bounds for each program. A draw that is not
-    finite, or that cannot be solved, gives NaN.
+    finite, or that cannot be solved, gives NaN. Unless it has no rows, `slopes` receives
+    the derivatives of out[i] as each bound falls in both programs at once.
     """
     n, d = points.shape
     raw, z, gap, solution, result = _table(d), _table(d), _table(d), _table(d), _table(1)
@@ -188,8 +196,6 @@ def fill_limit_draws(
                             block[np.uint64(row + b), lane] = v[members[a, lane], members[b, lane]]
                     row += a + 1
                 minimum = _factor_and_solve(size, block, scaled, solution)
-                if attempt > _PIVOTS:
-                    break
 
                 for i in range(d):
                     store(mu, i, zero)
@@ -197,6 +203,8 @@ def fill_limit_draws(
                 for a in range(size):
                     for lane in range(WIDTH):
                         mu_padded[members[a, lane], lane] = solution[a, lane]
+                if attempt > _PIVOTS:
+                    break
                 for i in range(d):
                     if active[i]:
                         _add_column(v, i, load(mu, i), gap)
@@ -215,6 +223,11 @@ def fill_limit_draws(
                         ):
                             failed |= 1 << lane
             difference = minimum if program == 0 else difference - minimum
+            if len(slopes):
+                for lane in range(min(WIDTH, n - first)):
+                    for i in range(d):
+                        before = slopes[first + lane, i] if program else 0.0
+                        slopes[first + lane, i] = 2 * mu[i, lane] - before
 
         store(result, 0, difference)
         for lane in range(min(WIDTH, n - first)):

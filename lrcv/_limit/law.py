@@ -1,5 +1,6 @@
 """The paper's L∞(x, y)."""
 
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -26,12 +27,16 @@ class LimitLaw:
                 "The covariance of the tested and bounded parameters is singular or nearly so. "
                 "Centre or drop nearly collinear variables, and any that one observation fits."
             )
-        self.metric, self.cov, self.gamma_lower = metric, cov, gamma_lower
+        self.cov, self.gamma_lower = cov, gamma_lower
         self.dim, self.n_gamma = len(metric), len(gamma_lower)
+        self._standardise(metric)
+
+    def _standardise(self, metric: Array) -> None:
+        self.metric = metric
         correlation, self._scale = unit_diagonal(metric)
         self._padded = np.eye(2 * self.dim)
         self._padded[: self.dim, : self.dim] = correlation
-        self._factor = np.linalg.cholesky(cov / self._scale / self._scale[:, None])
+        self._factor = np.linalg.cholesky(self.cov / self._scale / self._scale[:, None])
 
     @classmethod
     def from_paper(
@@ -69,16 +74,42 @@ class LimitLaw:
         """The law's unit: 1 when Σ = Ω, and c when Σ = cΩ."""
         return float(np.square(self._factor[: self.n_gamma]).sum() / self.n_gamma)
 
-    def simulate(self, x: Array, y: Array, normals: Blocks, draws: int, workers: int) -> Array:
-        """L∞(x, y) on standard normal draws."""
-        return self._solve(x, y, normals, self._factor, self.dim, draws, workers)
+    def given_residual(self) -> "LimitLaw":
+        """The law that weights by `cov` itself, and in which β moves only with γ."""
+        law = copy(self)
+        law._standardise(self.cov)
+        law._factor[:, self.n_gamma :] = 0
+        return law
+
+    def simulate(
+        self,
+        x: Array,
+        y: Array,
+        normals: Blocks,
+        draws: int,
+        workers: int,
+        slopes: Array | None = None,
+    ) -> Array:
+        """L∞(x, y) on standard normal draws. `slopes` receives each one's derivatives in b."""
+        values = self._solve(x, y, normals, self._factor, self.dim, draws, workers, slopes)
+        if slopes is not None:
+            slopes /= self._scale
+        return values
 
     def evaluate(self, x: Array, y: Array, z: Array, workers: int) -> Array:
         """L∞(x, y) on the given values of HZ."""
         return self._solve(x, y, array_blocks(z), np.diag(1 / self._scale), 0, len(z), workers)
 
     def _solve(
-        self, x: Array, y: Array, blocks: Blocks, factor: Array, band: int, draws: int, workers: int
+        self,
+        x: Array,
+        y: Array,
+        blocks: Blocks,
+        factor: Array,
+        band: int,
+        draws: int,
+        workers: int,
+        slopes: Array | None = None,
     ) -> Array:
         bounds = np.zeros((2, self.dim))
         bounds[0, self.n_gamma :] = -x
@@ -86,11 +117,15 @@ class LimitLaw:
         bounds /= self._scale
         nested = bool((x <= y).all())
         out = np.empty(draws)
+        derivatives = np.empty((0, self.dim)) if slopes is None else slopes
 
         def solve(start: int, block: Array) -> None:
-            points, values = block.view(), out[start : start + len(block)]
+            rows = slice(start, start + len(block))
+            points, values = block.view(), out[rows]
             points.flags.writeable = False  # one compiled signature for every kind of array
-            fill_limit_draws(points, factor, band, self._padded, bounds, self.n_gamma, values)
+            fill_limit_draws(
+                points, factor, band, self._padded, bounds, self.n_gamma, values, derivatives[rows]
+            )
             lowest = values.min()
             if np.isnan(lowest):
                 row = np.isnan(values).argmax()

@@ -52,6 +52,10 @@ def sobol_blocks(dim: int, seed: int, draws: int) -> Blocks:
 
 def for_each_block(task: Callable[[int, Array], None], blocks: Blocks, workers: int) -> None:
     """Run `task(start, block)` on every block, with one block in memory for each worker."""
+    if workers == 1:
+        for start, make in blocks:
+            task(start, make())
+        return
     lock, stop = Lock(), Event()
 
     def work() -> None:
@@ -65,8 +69,6 @@ def for_each_block(task: Callable[[int, Array], None], blocks: Blocks, workers: 
         finally:
             stop.set()  # an error or Ctrl-C in one thread ends the others too
 
-    if workers == 1:
-        return work()
     with ThreadPoolExecutor(workers - 1) as pool:
         others = [pool.submit(work) for _ in range(workers - 1)]
         work()

@@ -13,6 +13,13 @@ def tail_probability(values: Array, statistic: float) -> float:
     return float((np.count_nonzero(values >= statistic) + 1) / (len(values) + 1))
 
 
+def count_error(counted: Array) -> float:
+    """The standard error of the number of true entries, from its spread over the replicates."""
+    counts = np.bincount(np.flatnonzero(counted) % REPLICATES, minlength=REPLICATES)
+    # Perfectly balanced replicates still leave the count uncertain by one.
+    return float(np.sqrt(REPLICATES * counts.var(ddof=1) + 1))
+
+
 def _largest(values: Array, count: int) -> Array:
     """The `count` largest values in falling order, without copying a long array."""
     if len(values) > 4 * _PREVIEW and count < len(values) / 4:
@@ -27,7 +34,7 @@ def upper_quantile(values: Array, level: float) -> tuple[float, float]:
     """The critical value for a tail of mass `level`, and its standard error.
 
     A statistic exceeds the value exactly when its `tail_probability` is at most `level`. The
-    error is that of the tail count, from its spread over the replicates, divided by the density.
+    error is that of the tail count, divided by the density.
     """
     n = len(values)
     rank = int(level * (n + 1))
@@ -36,7 +43,5 @@ def upper_quantile(values: Array, level: float) -> tuple[float, float]:
     top = _largest(values, last)
     value = top[rank - 1]
 
-    counts = np.bincount(np.flatnonzero(values > value) % REPLICATES, minlength=REPLICATES)
-    # Perfectly balanced replicates still leave the rank uncertain by one.
-    rank_error = np.sqrt(REPLICATES * counts.var(ddof=1) + 1)
+    rank_error = count_error(values > value)
     return float(value), float(rank_error * (top[first - 1] - top[last - 1]) / (last - first))

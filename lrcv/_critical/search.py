@@ -1,0 +1,149 @@
+"""The search for the b at which a quantile of L∞(b, b) is largest.
+
+A raw quantile is jagged in b, so the search climbs a weighted mean of the order statistics around
+it. The programs' multipliers give that mean's gradient for nothing. Many starts explore on a few
+draws, and the best peaks are then refined on more. All of them share the same draws.
+"""
+
+import numpy as np
+from scipy.optimize import minimize
+from tqdm import tqdm
+
+from lrcv._critical.box import Box
+from lrcv._critical.problem import Problem
+from lrcv._typing import Array
+
+_EXPLORING_DRAWS = 2**12
+_REFINING_DRAWS = 2**15
+_LEAST_RANK = 20  # a thinner tail than this is searched at this rank
+_FAR = 0.99  # about 200 standard errors, which stands for infinity
+_QUIET_SECONDS = 3
+
+Peak = tuple[float, Array]
+
+
+class Landscape:
+    """The smoothed quantile over a box, in the coordinates t = b / (b + 2 standard errors).
+
+    They shrink the plateau far from the bound, where nothing changes, to a thin margin.
+    """
+
+    def __init__(self, problem: Problem, box: Box, level: float, draws: int, bar: tqdm) -> None:
+        law = problem.law
+        self._problem, self._box, self._draws, self._bar = problem, box, draws, bar
+        pulled = np.sqrt(law.chi2_scale * law.metric.diagonal()[law.n_gamma :])
+        self._unit = 2 * np.maximum(problem.beta_std_err, pulled)
+        self.lower, self.upper = (np.minimum(1 - 1 / (1 + b / self._unit), _FAR) for b in box)
+        rank = min(max(int(level * draws), _LEAST_RANK), draws)
+        half = min(rank, draws - rank) // 2
+        self._window = slice(rank - half - 1, rank + half)
+        self._weights = np.hanning(2 * half + 3)[1:-1] / (half + 1)
+        self._slopes = np.empty((draws, law.dim))
+        self._seen: dict[bytes, tuple[float, Array]] = {}
+
+    def to_b(self, t: Array) -> Array:
+        b = np.where(t >= self.upper, self._box[1], self._unit * t / (1 - t))
+        return np.where(t <= self.lower, self._box[0], b)
+
+    def to_t(self, b: Array) -> Array:
+        return np.clip(1 - 1 / (1 + b / self._unit), self.lower, self.upper)
+
+    def at(self, t: Array) -> tuple[float, Array]:
+        """The height and its gradient."""
+        if (key := t.tobytes()) not in self._seen:
+            b = self.to_b(t)
+            values = -self._problem.simulate(b, b, self._draws, self._slopes)
+            top = np.argpartition(values, self._window.stop - 1)[: self._window.stop]
+            near = top[np.argsort(values[top])[self._window]]
+            slope = self._weights @ self._slopes[near, self._problem.law.n_gamma :]
+            height = -float(self._weights @ values[near])
+            self._seen[key] = height, slope * self._unit / (1 - t) ** 2
+            self._bar.update()
+        return self._seen[key]
+
+    def height(self, t: Array) -> float:
+        return self.at(t)[0]
+
+    def climb(self, start: Array, steps: int) -> Peak:
+        height, slope = self.at(start)
+        if height <= 0:
+            return height, start
+        uphill = np.clip(start + slope / height, self.lower, self.upper) - start
+        if np.abs(uphill).max() < 2e-3:
+            return height, start
+
+        def depth(t: Array) -> tuple[float, Array]:
+            value, slope = self.at(t)
+            return -value / height, -slope / height
+
+        options = {"maxfun": steps, "maxls": 4, "ftol": 1e-4, "gtol": 2e-3}
+        bounds = list(zip(self.lower, self.upper, strict=True))
+        t = minimize(depth, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
+        return self.height(t), t
+
+
+def _explore(land: Landscape, rng: np.random.Generator) -> list[Peak]:
+    k, width = len(land.lower), land.upper - land.lower
+    starts = [land.lower, land.upper, land.lower + width / 4]
+    # Random starts have most coordinates on a face of the box, as most peaks do.
+    shares = np.clip(rng.uniform(-1, 2, (10 * (k - 1), k)), 0, 1)
+    starts += sorted(land.lower + shares * width, key=land.height, reverse=True)[: k + 1]
+    peaks = [land.climb(start, 8 + k) for start in starts]
+
+    # A gradient cannot cross a valley or leave the plateau, so try moving one coordinate far.
+    for _ in range(k):
+        height, best = max(peaks, key=lambda peak: peak[0])
+        moves = [
+            np.where(np.arange(k) == i, land.lower + share * width, best)
+            for i in range(k)
+            for share in (0, 0.25, 0.5, 1)
+            if abs(land.lower[i] + share * width[i] - best[i]) > 0.1
+        ]
+        peaks += [land.climb(move, 8 + k) for move in sorted(moves, key=land.height)[-2:]]
+        if max(peak[0] for peak in peaks) < 1.002 * height + 1e-300:
+            break
+    return peaks
+
+
+def _contenders(peaks: list[Peak], within: float, most: int) -> list[Array]:
+    """The distinct peaks that more draws might yet rank first."""
+    peaks = sorted(peaks, key=lambda peak: -peak[0])
+    kept: list[Array] = []
+    for height, t in peaks:
+        distinct = all(np.abs(t - other).max() > 0.1 for other in kept)
+        if height >= (1 - within) * peaks[0][0] and distinct:
+            kept.append(t)
+    return kept[:most]
+
+
+class Search:
+    """Finds peaks for one problem, and reuses them when asked again at a similar level."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._found: list[tuple[float, int, list[Array]]] = []
+
+    def peaks(self, box: Box, level: float, draws: int) -> list[Array]:
+        """The best few values of b, for the caller to compare on all the draws."""
+        if np.array_equal(*box):
+            return [box[0]]
+        few, many = min(draws, _EXPLORING_DRAWS), min(draws, _REFINING_DRAWS)
+        depth = np.log(max(level, _LEAST_RANK / few))
+        with tqdm(
+            desc="Searching the box", unit=" points", delay=_QUIET_SECONDS, leave=False
+        ) as bar:
+            similar = [bs for at, used, bs in self._found if abs(at - depth) < 0.7 and used == few]
+            if similar:
+                starts = similar[-1]
+            else:
+                coarse = Landscape(self._problem, box, level, few, bar)
+                found = _explore(coarse, np.random.default_rng(self._problem.normals.seed))
+                starts = [coarse.to_b(t) for t in _contenders(found, 0.04, 5)]
+                if many == few:
+                    self._found.append((depth, few, starts))
+                    return starts
+            fine = Landscape(self._problem, box, level, many, bar)
+            refined = [fine.climb(fine.to_t(b), 6) for b in starts]
+        best = [fine.to_b(t) for t in _contenders(refined, 0.015, 3)]
+        self._found.append((depth, few, best))
+        return best

@@ -1,0 +1,1 @@
+"""Simulation studies of size and power. They use the package as any program would."""

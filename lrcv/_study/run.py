@@ -1,0 +1,186 @@
+"""The study runner."""
+
+import os
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
+from contextlib import closing
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+from lrcv import _checks as check
+from lrcv import designs
+from lrcv._critical.method import require_tail
+from lrcv._critical.registry import METHODS
+from lrcv._errors import warn
+from lrcv._inference.hypothesis import Hypothesis, Names, listed, null_values
+from lrcv._inference.report import Table
+from lrcv._study.checkpoint import Checkpoint, Tallies
+from lrcv._study.grid import Cell, Grid, cells_by_key
+from lrcv._study.replicate import BATCH, FIXED_METHOD, Experiment, Tally
+from lrcv._study.schedule import in_order
+
+_PAPER_DESIGNS: dict[Any, tuple[str, ...]] = {
+    designs.regression: (),
+    designs.arch: ("arch[1]",),
+    designs.arch_four_covariates: ("arch[1]",),
+}
+_COLUMNS = ("method", "rate", "std_err", *(field.name for field in fields(Tally)))
+_SAVE_SECONDS = 1
+
+
+def run_study(
+    design: Callable[..., Any],
+    grid: Grid,
+    *,
+    hypothesis: Hypothesis | None = None,
+    methods: str | Iterable[str] = "uniform",
+    replications: int = 1000,
+    alpha: float = 0.05,
+    eta: float | None = None,
+    interior: Names | None = None,
+    draws: int = 2**14,
+    seed: int = 0,
+    checkpoint: str | os.PathLike[str] | None = None,
+    executor: Executor | None = None,
+    workers: int | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Simulate how often tests reject, over a grid of parameters.
+
+    The result depends on `seed` and the settings alone: not on the workers, the order of the
+    cells or an interruption. Replication r gets the verdict of ``lr_test(..., draws=draws,
+    rng=seed + r // 100)``, but stops drawing once that verdict is certain.
+
+    Parameters
+    ----------
+    design
+        ``design(rng, **cell)`` draws data from the ``numpy.random.Generator`` alone, and returns
+        a model or its :class:`Fit`. The paper's are in :mod:`lrcv.designs`.
+    grid
+        A dict of lists, for all their combinations; or a list of dicts or a frame, a cell each.
+    hypothesis, interior
+        As in :meth:`Fit.lr_test`. For the paper's designs they default to the paper's.
+    methods
+        Any methods of :meth:`Fit.lr_test`, and ``"lr"``, which compares the statistic with 2.71.
+        All see the same data.
+    replications
+        The number of data sets in each cell.
+    alpha, eta, draws
+        As in :meth:`Fit.lr_test`.
+    seed
+        Fixes the data and the draws.
+    checkpoint
+        A JSON file that records progress every second. Call again to resume from it. A file
+        from other settings, another grid or a changed design is refused and left alone.
+    executor
+        Any ``concurrent.futures.Executor``, such as Dask's ``client.get_executor()``.
+    workers
+        Local processes to use if there is no `executor`, by default one for each core.
+    progress
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each cell and method, with the cell's parameters, ``method``, ``rate``, its
+        ``std_err``, and these counts: ``replications``; ``rejections``; ``failures``, which gave
+        no verdict and count as not rejecting; ``fallbacks`` to the expected information; and
+        ``warnings``. ``first_error`` describes the first failure.
+
+    Examples
+    --------
+    >>> import lrcv
+    >>> grid = {"n": 100, "rho": -0.95, "gamma": [0.0, 0.5]}
+    >>> study = lrcv.run_study(
+    ...     lrcv.designs.regression, grid, replications=200, workers=1, progress=False
+    ... )
+    >>> (study.rate > 0.1).tolist()
+    [False, True]
+    """
+    if not callable(design):
+        raise TypeError("design must be a function, such as lrcv.designs.regression.")
+    if hypothesis is None and design not in _PAPER_DESIGNS:
+        raise ValueError("Pass the hypothesis to test, as in lr_test.")
+    names = tuple(
+        dict.fromkeys(check.choice(m, "method", [*METHODS, FIXED_METHOD]) for m in listed(methods))
+    )
+    alpha, eta = check.levels(alpha, eta)
+    if not names or (FIXED_METHOD in names and alpha != 0.05):
+        raise ValueError('methods must name a method, and "lr" is for alpha = 0.05 alone.')
+    experiment = Experiment(
+        design,
+        dict(null_values("x0" if hypothesis is None else hypothesis)),
+        sorted(map(str, listed(_PAPER_DESIGNS.get(design, ()) if interior is None else interior))),
+        names,
+        alpha,
+        eta,
+        check.integer(draws, "draws", 1, check.MAX_DRAWS),
+        check.integer(seed, "seed", 0),
+    )
+    require_tail(alpha - (eta or alpha / 10), draws)
+    replications = check.integer(replications, "replications", 1)
+    workers, cells = check.worker_count(workers), cells_by_key(grid)
+    if clash := [name for cell in cells.values() for name in cell if name in _COLUMNS]:
+        raise ValueError(f"grid names {clash[0]!r}, which is a column of the result. Rename it.")
+
+    prints = {key: experiment.fingerprint(key, cell) for key, cell in cells.items()}
+    settings = {name: value for name, value in vars(experiment).items() if name != "design"}
+    settings |= {"methods": sorted(names), "replications": replications}
+    store = None if checkpoint is None else Checkpoint(checkpoint, settings, prints)
+    tallies = (store and store.load()) or {key: {name: Tally() for name in names} for key in cells}
+
+    done = {key: tallies[key][names[0]].replications for key in cells}
+    tasks = (
+        (key, cell, range(start, min(start + BATCH, replications)))
+        for key, cell in cells.items()
+        for start in range(done[key], replications, BATCH)
+    )
+    total = len(cells) * replications
+    if sum(done.values()) < total:
+        results = in_order(experiment.batch, tasks, executor, workers)
+        # Leaving `disable` out lets tqdm's own TQDM_DISABLE work.
+        quiet = {} if progress else {"disable": True}
+        with closing(results), tqdm(total=total, initial=sum(done.values()), **quiet) as bar:
+            _collect(results, tallies, store, bar)
+    return _frame(cells, names, tallies, settings)
+
+
+def _collect(results: Iterable[Any], tallies: Tallies, store: Checkpoint | None, bar: tqdm) -> None:
+    saved = -np.inf
+    try:
+        for (key, _, batch), counts in results:
+            # One assignment, so that Ctrl-C cannot leave a batch half counted.
+            tallies[key] = {name: tallies[key][name] + counts[name] for name in counts}
+            bar.update(len(batch))
+            if store and time.monotonic() > saved + _SAVE_SECONDS:
+                store.save(tallies)
+                saved = time.monotonic()
+    finally:
+        if store:
+            store.save(tallies)
+
+
+def _frame(
+    cells: dict[str, Cell], methods: tuple[str, ...], tallies: Tallies, settings: dict[str, Any]
+) -> pd.DataFrame:
+    rows = []
+    for key, cell in cells.items():
+        for method in methods:
+            tally = tallies[key][method]
+            rate = tally.rejections / tally.replications
+            error = np.sqrt(rate * (1 - rate) / tally.replications)
+            rows.append(cell | {"method": method, "rate": rate, "std_err": error} | asdict(tally))
+    table = Table(rows)
+    table.attrs["settings"] = settings
+    if table["failures"].any():
+        worst = table.loc[table["failures"].idxmax()]
+        warn(
+            f"Up to {worst['failures']} of a cell's {worst['replications']} replications failed, "
+            f"and count as not rejecting. The first was {worst['first_error']}"
+        )
+    return table

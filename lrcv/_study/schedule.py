@@ -1,0 +1,47 @@
+"""Batches run on any executor, and handed back in the order in which they were asked for."""
+
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Executor, Future
+from typing import Any
+
+_ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+_IDLE_SECONDS = 20  # so that workers do not outlive a study that was killed
+_AHEAD = 256
+
+
+def in_order(
+    function: Callable[..., Any],
+    tasks: Iterable[tuple[Any, ...]],
+    executor: Executor | None,
+    workers: int,
+) -> Generator[tuple[tuple[Any, ...], Any], None, None]:
+    """Yield each task with its result. Few are in flight at once, so memory stays flat."""
+    if executor is not None:
+        yield from _submit(function, tasks, executor, max(_AHEAD, 4 * workers))
+    elif workers == 1:
+        yield from ((task, function(*task)) for task in tasks)
+    else:
+        # Unlike the standard pool, loky's can send lambdas and functions defined in a notebook.
+        from loky import ProcessPoolExecutor
+
+        with ProcessPoolExecutor(workers, timeout=_IDLE_SECONDS, env=_ONE_THREAD) as pool:
+            yield from _submit(function, tasks, pool, 4 * workers)
+
+
+def _submit(
+    function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]], executor: Executor, ahead: int
+) -> Generator[tuple[tuple[Any, ...], Any], None, None]:
+    pending: deque[tuple[tuple[Any, ...], Future[Any]]] = deque()
+    try:
+        for task in tasks:
+            pending.append((task, executor.submit(function, *task)))
+            if len(pending) == ahead:
+                oldest, future = pending.popleft()
+                yield oldest, future.result()
+        while pending:
+            oldest, future = pending.popleft()
+            yield oldest, future.result()
+    finally:
+        for _, future in pending:
+            future.cancel()
