@@ -8,6 +8,16 @@ import lrcv
 
 PAPER = lrcv.datasets.load_results("paper_table7").set_index("symbol")
 
+# Sharp values for no ARCH and no spillover, from an independent NumPy prototype.
+SHARP = {
+    "AORD": (3.11, 2.61),
+    "BFX": (4.13, 3.60),
+    "IBEX": (3.96, 4.48),
+    "MXX": (5.51, 8.56),
+    "NSEI": (6.93, 5.61),
+    "OMXC20": (4.66, 4.17),
+}
+
 
 @pytest.fixture(scope="module")
 def library(shared_data):
@@ -21,6 +31,8 @@ def test_table7(library, symbol):
     percent, decimal = lrcv.ARCHX(y, x).fit(), lrcv.ARCHX(y / 100, x / 1e4).fit()
     assert percent.nobs == paper.nobs
     np.testing.assert_allclose(percent.params, paper["const":"spx"], atol=0.035, rtol=0)
+    sharp = [percent.lr_test(name, method="sharp").critical_value for name in ("arch[1]", "spx")]
+    assert sharp == pytest.approx(SHARP[symbol], rel=0.03)
     for name, column in ("arch[1]", "arch"), ("spx", "spx"):
         statistic, critical_value = paper[f"lr_{column}"], paper[f"cv_{column}"]
         test = percent.lr_test(name)

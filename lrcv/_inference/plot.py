@@ -1,5 +1,7 @@
 """The picture of a test. Importing this module loads matplotlib."""
 
+import textwrap
+
 import numpy as np
 
 from lrcv._typing import Array
@@ -36,6 +38,6 @@ def plot_null(
         label = f"Statistic {statistic:.2f}, off the scale"
         ax.plot(0.985, 0.04, ">", color="C2", transform=ax.transAxes, label=label)
     ax.set(xlabel="Likelihood ratio statistic", ylabel="Density", xlim=(-0.02 * reach, reach))
-    ax.set_title(title, parse_math=False, wrap=True)
+    ax.set_title(textwrap.fill(title, 60), parse_math=False)
     ax.legend(loc="upper right")
     return ax

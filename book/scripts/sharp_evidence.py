@@ -1,0 +1,134 @@
+"""Evidence that the sharp value's search finds the maximum, and that the test keeps its size.
+
+Writes sharp_search.csv and sharp_size.csv to book/results. Brute force uses `limit_draws` alone,
+on the draws that `sharp_cv` used, and shares no code with the search.
+"""
+
+import argparse
+import itertools
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+import lrcv
+
+RESULTS = Path(__file__).parents[1] / "results"
+SEED, LEVEL = 0, 0.045
+GRID_POINTS = {1: 65, 2: 17, 3: 8}
+SCREENING_DRAWS, FINALISTS, RESTARTS = 2**12, 16, 3
+
+
+def random_problem(number: int) -> dict:
+    """Mixed-sign correlations from weak to extreme, Σ ≠ Ω in most, and up to three γ."""
+    rng = np.random.default_rng([SEED, number])
+    k, n_gamma = 1 + number % 10, int(rng.choice([1, 1, 2, 3]))
+    size = n_gamma + k + 1
+
+    def matrix() -> np.ndarray:
+        loadings = rng.standard_normal((size, rng.integers(1, size + 1)))
+        cov = loadings @ loadings.T / loadings.shape[1] + rng.choice([0.05, 0.3, 1]) * np.eye(size)
+        return cov if rng.random() < 0.5 else np.linalg.inv(cov)
+
+    omega = matrix()
+    sigma = omega if rng.random() < 0.25 else matrix()
+    bread = np.linalg.inv(omega)
+    std_err = np.sqrt(np.diag(bread @ sigma @ bread))[n_gamma:-1]
+    law = {"omega": omega, "sigma": sigma, "n_gamma": n_gamma}
+    law["gamma_lower"] = rng.choice([0, 0, -np.inf], n_gamma)
+    return {"law": law, "beta": rng.uniform(-1.5, 3.5, k) * std_err}
+
+
+def brute_force(law: dict, cv: lrcv.CriticalValue, rng: np.random.Generator) -> float:
+    """A dense grid, or all corners and coordinate searches from random points."""
+    k, width = len(cv.b_lower), cv.b_upper - cv.b_lower
+    screened: dict[tuple, float] = {}
+
+    def quantile(shares: tuple, draws: int) -> float:
+        b = cv.b_lower + np.array(shares) * width
+        values = lrcv.limit_draws(b, b, draws=draws, workers=1, **law)
+        return np.quantile(values, 1 - LEVEL, method="higher")
+
+    def screen(shares: tuple) -> float:
+        if shares not in screened:
+            screened[shares] = quantile(shares, SCREENING_DRAWS)
+        return screened[shares]
+
+    # Squares put more points near the bound, where the law changes fastest.
+    best = max(
+        itertools.product(np.linspace(0, 1, GRID_POINTS.get(k, 2)) ** 2, repeat=k), key=screen
+    )
+    if k not in GRID_POINTS:
+        for point in best, *map(tuple, rng.random((RESTARTS, k)) ** 2):
+            for i in [*range(k)] * 2:
+                moves = [(*point[:i], share, *point[i + 1 :]) for share in (0, 0.1, 0.3, 1)]
+                point = max([point, *moves], key=screen)
+    finalists = sorted(screened, key=screened.get)[-FINALISTS:]
+    return max(quantile(shares, cv.draws) for shares in finalists)
+
+
+def search_row(number: int) -> dict:
+    problem = random_problem(number)
+    law, beta = problem["law"], problem["beta"]
+    sharp = lrcv.sharp_cv(beta, nobs=1, workers=1, **law)
+    reference = brute_force(law, sharp, np.random.default_rng([SEED, number, 1]))
+    return {
+        "problem": number,
+        "n_beta": len(beta),
+        "n_gamma": law["n_gamma"],
+        "sandwich": law["sigma"] is not law["omega"],
+        "reference_by": "grid" if len(beta) in GRID_POINTS else "corners and restarts",
+        "sharp": sharp.value,
+        "reference": reference,
+        "ratio": sharp.value / reference,
+        "uniform": lrcv.uniform_cv(beta, nobs=1, workers=1, **law).value,
+        "draws": sharp.draws,
+    }
+
+
+def limit_experiment(
+    rng: np.random.Generator, k: int, fit: float, signs: str, b: float
+) -> lrcv.Fit:
+    """A normal estimate of (0, b, ..., b), where β explains the share `fit` of γ's variance."""
+    direction = {"positive": np.ones(k), "negative": -np.ones(k), "mixed": (-1.0) ** np.arange(k)}
+    cov = np.eye(k + 1)
+    cov[0, 1:] = cov[1:, 0] = np.sqrt(fit / k) * direction[signs]
+    estimate = np.r_[0, np.full(k, b)] + np.linalg.cholesky(cov) @ rng.standard_normal(k + 1)
+    names = [f"x{j}" for j in range(k + 1)]
+    bounds = dict.fromkeys(names, (0, None))
+    return lrcv.Estimates(dict(zip(names, estimate, strict=True)), cov, bounds=bounds).fit()
+
+
+def size_table(replications: int) -> pd.DataFrame:
+    """Screen many designs, then measure the worst for each k afresh, so that luck is not kept."""
+
+    def study(grid: object, stage: str, replications: int, seed: int) -> pd.DataFrame:
+        options = {"hypothesis": "x0", "methods": ["sharp", "naive"], "draws": 2**12, "seed": seed}
+        rates = lrcv.run_study(limit_experiment, grid, replications=replications, **options)
+        return rates.assign(stage=stage, seed=seed, draws=2**12)
+
+    shapes = [("positive", 0), ("positive", 1), ("mixed", 0), ("negative", 1.5), ("negative", 5)]
+    grid = [
+        {"k": k, "fit": fit, "signs": signs, "b": b}
+        for k, fit, (signs, b) in itertools.product([1, 4, 10], [0.5, 0.98], shapes)
+    ]
+    screened = study(grid, "screen", replications // 5, SEED)
+    sharp = screened[screened.method == "sharp"]
+    worst = sharp.loc[sharp.groupby("k").rate.idxmax(), ["k", "fit", "signs", "b"]]
+    return pd.concat([screened, study(worst, "worst", replications, SEED + 10**6)])
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--problems", type=int, default=200, help="0 skips the search check")
+    parser.add_argument("--replications", type=int, default=10_000, help="0 skips the size check")
+    options = parser.parse_args()
+    if options.problems:
+        search = pd.DataFrame(map(search_row, tqdm(range(options.problems)))).assign(seed=SEED)
+        search.to_csv(RESULTS / "sharp_search.csv", index=False, float_format="%.6g")
+        print(search.nsmallest(5, "ratio").to_string())
+    if options.replications:
+        size = size_table(options.replications)
+        size.to_csv(RESULTS / "sharp_size.csv", index=False, float_format="%.6g")
+        print(size[size.stage == "worst"].to_string())

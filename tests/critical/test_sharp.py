@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import lrcv
+from book.scripts import sharp_evidence
+from lrcv._critical import search
+from lrcv._limit.law import LimitLaw
+from lrcv._limit.points import sobol_blocks
+from tests.references import chi_bar_isf, random_spd, two_by_two
+
+
+@pytest.mark.parametrize("number", [0, 1, 2, 3, 5, 7, 11, 14])
+def test_search_reaches_brute_force_and_stays_below_uniform(number):
+    row = sharp_evidence.search_row(number)
+    assert row["ratio"] >= 0.99
+    assert row["sharp"] <= row["uniform"]
+
+
+def test_stored_evidence_meets_its_claims():
+    found = lrcv.datasets.load_results("sharp_search")
+    assert len(found) >= 200
+    assert found.ratio.min() >= 0.99
+    assert (found.sharp <= found.uniform).all()
+    size = lrcv.datasets.load_results("sharp_size").query("method == 'sharp' and stage == 'worst'")
+    assert size.k.tolist() == [1, 4, 10]
+    assert (size.rate <= 0.05 + 2 * size.std_err).all()
+
+
+@pytest.mark.parametrize("k", [1, 4, 10, 20])
+def test_unrelated_nuisance_parameters_cost_only_eta(k):
+    cv = lrcv.sharp_cv(np.zeros(k), nobs=1, omega=np.eye(k + 1))
+    assert cv.value == pytest.approx(stats.norm.isf(0.045) ** 2, rel=0.005)
+    assert round(100 * stats.norm.sf(np.sqrt(cv.value) - 2.5)) == 79
+
+
+def test_worst_case_follows_the_sign_of_the_correlation():
+    positive, negative = (lrcv.sharp_cv([0], nobs=1, omega=two_by_two(r)) for r in (0.7, -0.7))
+    q = np.arcsin(0.7) / (2 * np.pi)
+    assert positive.b_worst == 0
+    assert abs(positive.value - chi_bar_isf(0.045, [0.5 - q, 0.5, q])) < 4 * positive.mc_error
+    assert negative.b_worst == negative.b_upper
+
+
+def test_reported_value_is_the_quantile_at_the_reported_b():
+    omega = random_spd(np.random.default_rng(0), 5)
+    cv = lrcv.sharp_cv([0, 0.1, 0.2], nobs=100, omega=omega, draws=9999)
+    assert ((cv.b_lower <= cv.b_worst) & (cv.b_worst <= cv.b_upper)).all()
+    draws = lrcv.limit_draws(cv.b_worst, cv.b_worst, omega=omega, draws=9999)
+    assert np.mean(draws >= cv.value) == pytest.approx(0.045, abs=1.5e-4)
+
+
+def test_slopes_are_the_derivatives_in_b():
+    rng = np.random.default_rng(0)
+    law = LimitLaw(random_spd(rng, 5), random_spd(rng, 5), np.array([0, -np.inf]))
+    b, slopes = np.array([0.2, 1.0, 0.5]), np.empty((200, 5))
+
+    def simulate(b, slopes=None):
+        return law.simulate(b, b, sobol_blocks(5, 0, 200), 200, 1, slopes)
+
+    simulate(b, slopes)
+    differences = [(simulate(b + step) - simulate(b - step)) / 2e-6 for step in 1e-6 * np.eye(3)]
+    np.testing.assert_allclose(slopes[:, 2:].T, differences, atol=1e-6)
+
+
+def test_only_a_long_search_shows_progress(capsys, monkeypatch):
+    lrcv.sharp_cv([0], nobs=1, omega=np.eye(2))
+    assert not capsys.readouterr().err
+    monkeypatch.setattr(search, "_QUIET_SECONDS", 0)
+    lrcv.sharp_cv([0], nobs=1, omega=np.eye(2))
+    assert "Searching the box" in capsys.readouterr().err

@@ -1,0 +1,59 @@
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+
+import lrcv
+from tests.references import regression_data
+
+matplotlib.use("Agg")
+NAME = "a_b & <c>"
+
+
+@pytest.fixture(scope="module")
+def fit():
+    y, x = regression_data(coefficients=(0.3, -0.3, 0))
+    x = x.rename(columns={"a": NAME, "b": r"$\b$"})
+    return lrcv.Regression(y, x, bounds={NAME: (0, None), r"$\b$": (0, None)}).fit()
+
+
+@pytest.fixture
+def axes():
+    from matplotlib import pyplot
+
+    yield pyplot.subplots()[1]
+    pyplot.close("all")
+
+
+def test_names_stay_text_in_every_rendering(fit):
+    test = fit.lr_test(NAME)
+    frames = fit.to_frame(), fit.conf_int(NAME), test.to_frame(), fit.lr_test("c").nuisance_box
+    for frame in *frames, pd.concat([test.to_frame()] * 2).round(2):
+        assert r"a\_b \& " in frame.to_latex()
+        assert "a_b &amp; &lt;c&gt;" in frame.to_html()
+    for result in fit, test, fit.summary():
+        assert NAME in str(result)
+        assert "a_b &amp; &lt;c&gt;" in result._repr_html_()
+
+
+def test_summary_marks_bounds_and_has_no_pvalue_column(fit):
+    lines = fit.summary().splitlines()
+    assert [line.split()[0] for line in lines if line.endswith("on bound")] == [r"$\b$"]
+    assert ["estimate", "one_step", "std_err", "bounds"] in [line.split() for line in lines]
+
+
+def test_plot_shows_the_law_the_statistic_and_the_critical_value(fit, axes):
+    test = fit.lr_test(r"$\b$")
+    assert test.plot(axes) is axes
+    axes.figure.canvas.draw()  # fails if the name is read as TeX
+    assert [line.get_xdata()[0] for line in axes.lines] == [test.critical_value, test.statistic]
+    density, edges, _ = axes.patches[0].get_data()
+    tail = density[edges[:-1] >= test.critical_value].sum() * np.diff(edges)[0]
+    assert 0.03 < tail < 0.045
+
+
+def test_a_huge_statistic_does_not_flatten_the_plot(fit, axes):
+    test = fit.lr_test("one")
+    test.plot(axes)
+    assert axes.get_xlim()[1] < test.statistic / 3
+    assert "off the scale" in axes.get_legend().get_texts()[-1].get_text()
