@@ -5,11 +5,13 @@ READY := .venv/.ready
 # Notebooks start their kernel as plain `python`, so the environment must come first.
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: book test lint data benchmark table7 clean
+SCRIPTS := benchmark sharp_evidence table7 tables
+
+.PHONY: book test lint data clean $(SCRIPTS)
 
 book: $(READY)  ## Run every chapter and build _build/html/index.html
 	rm -rf _build
-	$(BIN)/jupyter-book build . -W --keep-going -n --all
+	TQDM_DISABLE=1 $(BIN)/jupyter-book build . -W --keep-going -n --all
 
 test: $(READY)
 	$(BIN)/pytest
@@ -22,7 +24,7 @@ lint: $(READY)
 data: $(READY)  ## Download the Oxford-Man mirror into the cache
 	$(BIN)/python -c "import lrcv; lrcv.datasets.fetch_oxford_man()"
 
-benchmark table7: $(READY)  ## Regenerate that file in book/results
+$(SCRIPTS): $(READY)  ## Regenerate what that script stores in book/results
 	$(BIN)/python book/scripts/$@.py
 
 clean:

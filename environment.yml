@@ -7,6 +7,7 @@ dependencies:
   - arch-py>=7.2
   - distributed>=2025.1
   - formulaic>=1.1
+  - jinja2>=3.1
   - jupyter-book>=1.0.4,<2
   - jupytext>=1.16
   - loky>=3.5

@@ -63,7 +63,7 @@ def test_on_a_dask_cluster(serial):
     ("design", "cell", "replications"),
     [
         (lrcv.designs.regression, {"n": 100, "rho": -0.75, "gamma": 0.2, "beta": 0.1}, 120),
-        (lrcv.designs.arch_four_covariates, {"n": 1000, "gamma": 0.1, "const": 1.0}, 25),
+        (lrcv.designs.arch_four_covariates, {"n": 5000, "gamma": 0.01}, 25),
     ],
 )
 def test_shortcuts_give_the_verdicts_of_lr_test(design, cell, replications):

@@ -1,0 +1,36 @@
+title: lrcv
+author: The lrcv developers
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [.venv, _build, .checkpoints, dist, README.md]
+bibtex_bibfiles: [book/references.bib]
+
+execute:
+  execute_notebooks: force  # the cache would not notice a change to the package
+  stderr_output: error
+  timeout: 600
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
+
+sphinx:
+  recursive_update: true  # or html_theme_options would remove the theme's buttons
+  extra_extensions:
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+    - sphinx_proof
+    - sphinx-mathjax-offline
+  config:
+    nb_execution_raise_on_error: true
+    nb_execution_show_tb: true
+    bibtex_reference_style: author_year
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    napoleon_use_param: false
+    napoleon_use_rtype: false
+    html_static_path: [book/_static]
+    html_css_files: [book.css]
+    html_theme_options:
+      navbar_persistent: []
+    # Other packages' types have no page to link to in an offline build.
+    nitpick_ignore_regex: [["py:(class|exc)", ".*"]]
