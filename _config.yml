@@ -2,11 +2,11 @@ title: lrcv
 author: The lrcv developers
 copyright: "2026"
 only_build_toc_files: true
-exclude_patterns: [.venv, _build, .checkpoints, dist, README.md]
+exclude_patterns: [".*", _build, dist]
 bibtex_bibfiles: [book/references.bib]
 
 execute:
-  execute_notebooks: force  # the cache would not notice a change to the package
+  execute_notebooks: inline  # always runs, and lets the prose quote a cell's numbers
   stderr_output: error
   timeout: 600
 

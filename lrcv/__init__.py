@@ -7,6 +7,9 @@ from lrcv._inference.fit import Fit
 from lrcv._inference.lr_test import LRTest
 from lrcv._limit.law import limit_draws
 from lrcv._models.archx import ARCHX
+from lrcv._models.estimates import Estimates
+from lrcv._models.garchx import GARCHX
+from lrcv._models.likelihood import Likelihood
 from lrcv._models.regression import Regression
 from lrcv._study.run import run_study
 
@@ -14,11 +17,14 @@ __version__ = "0.1.0"
 
 __all__ = [
     "ARCHX",
+    "GARCHX",
     "ConvergenceError",
     "CriticalValue",
+    "Estimates",
     "Fit",
     "InferenceWarning",
     "LRTest",
+    "Likelihood",
     "Regression",
     "datasets",
     "designs",

@@ -114,6 +114,8 @@ def volatility_fits() -> Iterator[Row]:
     assert gain > -1e-9
     times = best_times(lambda: lrcv.ARCHX(y, p=5).fit(), partial(by_arch, p=5, q=0), rounds=25)
     yield "ARCH(5) fit, 5,000 days", "arch", *times, 10
+    times = best_times(lambda: lrcv.GARCHX(y).fit(), partial(by_arch, p=1, q=1), rounds=25)
+    yield "GARCH(1,1) fit, 5,000 days", "arch", *times, 5
 
 
 def new_process() -> Iterator[Row]:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from lrcv._typing import Array
 
@@ -51,12 +52,14 @@ class Estimate:
     inverse_hessian: Array  # Ω⁻¹/n
     cov: Array  # Ω⁻¹ΣΩ⁻¹/n
     cov_type: str
-    nobs: int
-    loglikelihood: float
+    nobs: int | None
+    loglikelihood: float | None
     restrict: Callable[[Array, Array], Restricted]  # of the tested positions and their values
     converged: bool = True
     iterations: int = 0
     hessian_fallback: bool = False
+    caveats: tuple[str, ...] = ()
+    volatility: Callable[[], tuple[pd.Series, pd.Series]] | None = None  # σ, and residuals over σ
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -71,4 +74,4 @@ class Estimate:
                 "The Hessian is not negative definite at the estimate, as can happen on a bound, "
                 "so the expected information stands in for it."
             )
-        return tuple(notes)
+        return (*notes, *self.caveats)

@@ -1,27 +1,31 @@
 """ARCH with non-negative covariates in the variance."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lrcv import _checks as check
-from lrcv._inference.estimate import Space
 from lrcv._inference.fit import Fit
 from lrcv._kernel import gaussian
-from lrcv._models.data import require_full_rank, require_rows
 from lrcv._models.quasi_likelihood import QuasiLikelihood
-from lrcv._models.volatility_data import VolatilityData
+from lrcv._models.volatility import (
+    VolatilityData,
+    days_dominate,
+    kurtosis,
+    lag_names,
+    standardise,
+    variance_space,
+)
 from lrcv._typing import Array
-
-# The least `const`, relative to a typical squared return. It keeps every variance positive.
-_FLOOR = 1e-8
-_DAYS_PER_PARAMETER = 40
 
 
 class _Objective:
-    """The Gaussian likelihood of `squares` when the variance is params @ `terms`."""
+    """The Gaussian likelihood of `returns` when the variance is params @ `terms`."""
 
-    def __init__(self, squares: Array, terms: Array) -> None:
-        self._squares, self._terms = squares, terms
+    def __init__(self, returns: Array, terms: Array) -> None:
+        self._returns, self._squares, self._terms = returns, returns**2, terms
 
     def value(self, params: Array) -> float:
         return gaussian.loglikelihood(self._squares, self._variance(params))
@@ -38,16 +42,15 @@ class _Objective:
         return gaussian.weighted_gram(self._terms, weights**2)
 
     def kappa(self, params: Array, curvature: Array) -> Array:
-        return (self._kurtosis(params) - 1) / 2 * curvature
+        return (kurtosis(self._squares, self._variance(params)) - 1) / 2 * curvature
 
     def restarts(self, params: Array) -> Array:
-        """A start near each term alone, if a few days dominate: that makes several maxima."""
-        k, n = self._terms.shape
-        dominated = n / self._kurtosis(params) < _DAYS_PER_PARAMETER * k
-        return 0.02 + np.eye(k if dominated else 0, k)
+        """A start near each term alone, if there may be several maxima."""
+        k = len(params)
+        return 0.02 + np.eye(k * days_dominate(self._squares, self._variance(params), k), k)
 
-    def _kurtosis(self, params: Array) -> float:
-        return float(np.square(self._squares / self._variance(params)).mean())
+    def residuals_and_variance(self, params: Array) -> tuple[Array, Array]:
+        return self._returns, self._variance(params)
 
     def _variance(self, params: Array) -> Array:
         return gaussian.linear_variance(params, self._terms)
@@ -92,36 +95,20 @@ class ARCHX:
         self, y: ArrayLike, x: ArrayLike | None = None, *, p: int = 1, x_lag: int = 1
     ) -> None:
         p = check.integer(p, "p", 0)
-        data = VolatilityData(y, x, x_lag)
+        self._data = data = VolatilityData(y, x, x_lag)
         check.bounded_count(p + len(data.x_names))
-        own = ("const", *(f"arch[{lag}]" for lag in range(1, p + 1)))
-        if clash := [name for name in data.x_names if name in own]:
-            raise ValueError(f"Column {clash[0]!r} of x has a parameter's name. Rename or drop it.")
-        names = own + data.x_names
         first, end = max(data.first_y + p, data.first_x), len(data.y)
+        names = data.names(("const", *lag_names("arch", p)), first)
         self._nobs = end - first
-        require_rows(self._nobs, max(2 * len(names), 10), len(names))
-
         squares = data.y**2
         lagged = [squares[first - lag : end - lag] for lag in range(1, p + 1)]
-        terms = np.vstack([np.ones(self._nobs), *lagged, data.covariates(first)])
-        terms, squares = np.ascontiguousarray(terms), squares[first:]
-        if np.ptp(squares) == 0:
-            raise ValueError("y is constant in size, so its variance cannot be modelled.")
-        if constant := [names[j] for j in np.flatnonzero(np.ptp(terms, axis=1) == 0)[1:]]:
-            raise ValueError(f"Column {constant[0]!r} is constant, as const is. Drop it.")
-
-        # On this scale the fit is the same whatever the units of y and x.
-        level, means = squares.mean(), terms.mean(axis=1)
-        terms /= means[:, None]
-        gram = gaussian.weighted_gram(terms, np.ones(self._nobs))
-        require_full_rank(gram, names, tolerance=1e-12)
-        self._objective = _Objective(squares / level, terms)
-        self._units = level / means
-        self._offset = -self._nobs / 2 * np.log(2 * np.pi * level)
-        lower = np.zeros(len(names))
-        lower[0] = _FLOOR * np.median(squares[squares > 0])
-        self._space = Space(names, lower, np.full(len(names), np.inf), interior=lower > 0)
+        terms = np.ascontiguousarray(
+            np.vstack([np.ones(self._nobs), *lagged, data.covariates(first)])
+        )
+        self._level, means = standardise(squares[first:], terms, names)
+        self._objective = _Objective(data.y[first:] / np.sqrt(self._level), terms)
+        self._units = self._level / means
+        self._space = variance_space(names, 0, squares[first:])
         self._model = f"ARCH({p}){'-X' if data.x_names else ''}"
 
     def fit(self, cov: str = "sandwich", *, max_iter: int = 200) -> Fit:
@@ -137,7 +124,7 @@ class ARCHX:
         """
         check.choice(cov, "cov", ("sandwich", "kappa"))
         k = len(self._space.names)
-        likelihood = QuasiLikelihood(
+        estimate = QuasiLikelihood(
             model=self._model,
             space=self._space,
             nobs=self._nobs,
@@ -145,9 +132,10 @@ class ARCHX:
             start=np.full(k, 1 / k),
             restarts=self._objective.restarts,
             units=self._units,
-            offset=self._offset,
+            offset=-self._nobs / 2 * np.log(2 * np.pi * self._level),
             score_cov=getattr(self._objective, cov),
             cov_type=cov,
             max_iter=check.integer(max_iter, "max_iter", 1),
-        )
-        return Fit(likelihood.estimate())
+        ).estimate()
+        paths = partial(self._objective.residuals_and_variance, estimate.params / self._units)
+        return Fit(replace(estimate, volatility=partial(self._data.volatility, paths, self._level)))

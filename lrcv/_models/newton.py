@@ -46,11 +46,17 @@ def maximise(
     """Climb from `start`. Converged means that the optimality conditions hold."""
     params = np.clip(start, lower, upper)
     value = objective.value(params)
+    if not np.isfinite(value):
+        return Maximum(params, -np.inf, False, 0)
     for iteration in range(1, max_iter + 1):
         score, curvature = objective.derivatives(params)
         step = _ascent(curvature, score, lower - params, upper - params)
         if step is None:
-            step = _ascent(objective.information(params), score, lower - params, upper - params)
+            information = objective.information(params)
+            step = _ascent(information, score, lower - params, upper - params)
+        if step is None:  # a direction is flat here, though it may not be further on
+            ridge = np.diag(np.where(information.diagonal() > 0, 1e-8 * information.diagonal(), 1))
+            step = _ascent(information + ridge, score, lower - params, upper - params)
         if step is None or not np.isfinite(gain := score @ step):
             break
         for halvings in range(60):

@@ -44,7 +44,8 @@ class QuasiLikelihood:
         lower, upper = space.lower / self.units, space.upper / self.units
         climb = partial(maximise, self.objective, lower=lower, upper=upper, max_iter=self.max_iter)
         first = climb(start)
-        maxima = [first, *map(climb, self.restarts(first.params))]
+        others = [other for other in self.restarts(first.params) if (other != start).any()]
+        maxima = [first, *map(climb, others)]
         return max(maxima, key=lambda found: found.value + _SAME_MAXIMUM * found.converged)
 
     def _in_own_units(self, params: Array, space: Space) -> Array:
@@ -54,11 +55,13 @@ class QuasiLikelihood:
 
     def _summarise(self, maximum: Maximum) -> Estimate:
         score, curvature = self.objective.derivatives(maximum.params)
+        # Rounding can make a singular Hessian look definite, but not a singular Gram matrix.
+        information = self.objective.information(maximum.params)
+        if not is_positive_definite(information):
+            raise ValueError(self._unidentified(information))
         fallback = not is_positive_definite(curvature)
         if fallback:
-            curvature = self.objective.information(maximum.params)
-            if not is_positive_definite(curvature):
-                raise ValueError(self._unidentified(curvature))
+            curvature = information
         bread, units = inverse(curvature), np.outer(self.units, self.units)
         return Estimate(
             model=self.model,
@@ -93,6 +96,8 @@ class QuasiLikelihood:
             return Restricted(params, 0.0)
         null = self.space.fixing(positions, values)
         restricted = self._climb(maximum.params, null)
+        if np.isinf(restricted.value):
+            raise ValueError("The likelihood is not finite under this null. Test another value.")
         if not restricted.converged:
             raise ConvergenceError(
                 f"The fit under the null did not converge in {restricted.iterations} iterations, "

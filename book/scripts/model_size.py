@@ -1,0 +1,63 @@
+"""The uniform test's size in two models that the paper does not cover.
+
+Writes book/results/model_size.csv.
+"""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import lrcv
+
+SETTINGS = {"draws": 2**12, "seed": 0}
+REPLICATIONS = 2000
+
+
+def components(rng: np.random.Generator, between: float) -> lrcv.Likelihood:
+    """200 groups of 2 pairs, with a variance for the group, the pair (truly 0) and the noise."""
+    y = rng.standard_normal((200, 2, 2)) + np.sqrt(between) * rng.standard_normal((200, 1, 1))
+    pairs, groups = y.mean(axis=2), y.mean(axis=(1, 2))
+    # A balanced design splits into three independent sums of squares.
+    squares = [2 * y.var(axis=2).sum(axis=1), 4 * pairs.var(axis=1), 4 * groups**2]
+
+    def loglike_obs(params: np.ndarray) -> np.ndarray:
+        variances = np.cumsum(params * [1, 2, 4])
+        return -(np.log(variances) @ [2, 1, 1] + (1 / variances) @ squares) / 2
+
+    start = {"noise": 1.0, "pair": 0.1, "group": 0.1}
+    return lrcv.Likelihood(loglike_obs, start, bounds=dict.fromkeys(start, (0, None)))
+
+
+def garch(rng: np.random.Generator, arch: float) -> lrcv.GARCHX:
+    """1,000 days of GARCH(1,1) with a GARCH coefficient of 0.7, and an irrelevant covariate."""
+    y, variance = rng.standard_normal(1200).tolist(), 1.0
+    for t in range(len(y)):
+        y[t] *= variance**0.5
+        variance = 0.3 - arch + arch * y[t] ** 2 + 0.7 * variance
+    return lrcv.GARCHX(y[200:], rng.lognormal(0, 0.7, 1000))
+
+
+def components_study(replications: int, between: list[float], **options: Any) -> pd.DataFrame:
+    options |= SETTINGS | {"hypothesis": "pair", "replications": replications}
+    return lrcv.run_study(components, {"between": between}, **options)
+
+
+def garch_study(replications: int, arch: list[float], **options: Any) -> pd.DataFrame:
+    options |= SETTINGS | {"hypothesis": "x0", "replications": replications}
+    return lrcv.run_study(garch, {"arch": arch}, **options)
+
+
+if __name__ == "__main__":
+    methods = ["uniform", "sharp", "naive"]
+    studies = {
+        "components": components_study(REPLICATIONS, [0, 0.03, 0.5], methods=methods),
+        "garch": garch_study(REPLICATIONS, [0, 0.02, 0.05, 0.15], methods=methods),
+    }
+    table = pd.concat(
+        study.rename(columns={study.columns[0]: "nuisance"}).assign(model=name, **SETTINGS)
+        for name, study in studies.items()
+    )
+    table.to_csv(Path(__file__).parents[1] / "results" / "model_size.csv", index=False)
+    print(table.drop(columns="first_error").to_string())

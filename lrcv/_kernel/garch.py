@@ -1,0 +1,24 @@
+"""The recursion that a GARCH variance and its derivatives all obey."""
+
+import numpy as np
+
+from lrcv._kernel.jit import kernel
+from lrcv._typing import Array
+
+
+@kernel
+def recurse(garch: Array, inputs: Array, presample: Array) -> Array:
+    """Each row of s[t] = inputs[t] + Σ garch[j] s[t - 1 - j], after q columns of `presample`."""
+    (k, n), q = inputs.shape, len(garch)
+    paths = np.empty((k, q + n))
+    for i in range(k):
+        path = paths[i]
+        path[:q] = presample[i]
+        latest, first = presample[i], garch[0] if q else 0.0
+        for t in range(n):
+            older = inputs[i, t]
+            for j in range(1, q):
+                older += garch[j] * path[q + t - 1 - j]
+            # Keeping the latest value in a register shortens the chain that limits the speed.
+            path[q + t] = latest = older + first * latest
+    return paths

@@ -1,0 +1,130 @@
+"""The Gaussian GARCH-X likelihood, with its analytic score and Hessian."""
+
+import numpy as np
+
+from lrcv._kernel import gaussian
+from lrcv._kernel.garch import recurse
+from lrcv._models.volatility import days_dominate
+from lrcv._typing import Array
+
+# Shares of the variance due to past variances, and of the rest due to shocks and covariates.
+_STARTS = ((0.88, 0.85), (0.6, 0.5), (0.1, 0.3), (0.97, 0.7))
+_CLEAR_GAIN = 50  # over a constant variance, past which the likelihood has a marked peak
+
+
+class GarchObjective:
+    """Parameters are (mu if there is a mean, const, arch, garch, covariates).
+
+    `y` has `y.size - n` days before the n in the likelihood. `x` has a row for each covariate.
+    """
+
+    def __init__(
+        self, y: Array, x: Array, p: int, q: int, has_mean: bool, presample: float | None
+    ) -> None:
+        self._y, self._x, self._p, self._q, self._presample = y, x, p, q, presample
+        self._n, self._const = x.shape[1], int(has_mean)
+        self._arch = slice(self._const + 1, self._const + 1 + p)
+        self._garch = slice(self._arch.stop, self._arch.stop + q)
+        self._k = self._garch.stop + len(x)
+        self.drivers = np.r_[self._arch, self._garch.stop : self._k]
+
+    def unidentified(self, params: Array) -> bool:
+        """With nothing to move the variance, const and garch both just set its level."""
+        return self._q > 0 and not params[self.drivers].any()
+
+    def _lags(self, series: Array, before: float) -> Array:
+        """Rows of `series` at lags 1 to p, with `before` where the data have not begun."""
+        padded = np.concatenate([np.full(self._p, before), series])
+        lags = [padded[len(padded) - self._n - lag : -lag] for lag in range(1, self._p + 1)]
+        return np.array(lags).reshape(self._p, self._n)
+
+    def _paths(self, params: Array) -> tuple[Array, Array, Array]:
+        """All residuals; the terms that are linear in the parameters; q + n variances."""
+        residuals = self._y - params[0] if self._const else self._y
+        squares = residuals**2
+        before = self._presample or squares.mean()
+        terms = np.zeros((self._k, self._n))
+        terms[self._const], terms[self._garch.stop :] = 1, self._x
+        terms[self._arch] = self._lags(squares, before)
+        inputs = gaussian.linear_variance(params, terms)[None]
+        return residuals, terms, recurse(params[self._garch], inputs, np.array([before]))[0]
+
+    def residuals_and_variance(self, params: Array) -> tuple[Array, Array]:
+        residuals, _, variance = self._paths(params)
+        return residuals[-self._n :], variance[self._q :]
+
+    def value(self, params: Array) -> float:
+        residuals, variance = self.residuals_and_variance(params)
+        return gaussian.loglikelihood(residuals**2, variance)
+
+    def _slopes(self, params: Array) -> tuple[Array, Array, Array, Array]:
+        """Residuals, variances, the variances' derivatives, and the lagged squares' in mu."""
+        (residuals, terms, variance), q = self._paths(params), self._q
+        for j in range(q):
+            terms[self._garch.start + j] = variance[q - 1 - j : -1 - j]
+        before, square_slopes = np.zeros(self._k), np.empty(0)
+        if self._const:
+            before[0] = 0 if self._presample else -2 * residuals.mean()
+            square_slopes = self._lags(-2 * residuals, before[0])
+            terms[0] = params[self._arch] @ square_slopes
+        slopes = recurse(params[self._garch], terms, before)
+        return residuals[-self._n :], variance[q:], slopes, square_slopes
+
+    def derivatives(self, params: Array) -> tuple[Array, Array]:
+        (residuals, variance, padded, square_slopes), q = self._slopes(params), self._q
+        slopes, squares = np.ascontiguousarray(padded[:, q:]), residuals**2
+        score, curvature = gaussian.score_and_curvature(squares, variance, slopes)
+
+        # The variance's second derivatives obey the recursion too. Running it backwards over the
+        # likelihood's weights sums them all in one pass.
+        weights = np.ascontiguousarray(((squares / variance - 1) / (2 * variance))[None, ::-1])
+        adjoint = recurse(params[self._garch], weights, np.zeros(1))[0, q:][::-1].copy()
+        half = np.zeros((self._k, self._k))  # the Hessian gains this and its transpose
+        for j in range(q):
+            half[self._garch.start + j] = np.einsum("kt,t", padded[:, q - 1 - j : -1 - j], adjoint)
+        if self._const:
+            before = 0.0 if self._presample else 2.0
+            bends = params[self._arch] @ self._lags(np.full(len(self._y), 2.0), before)
+            bends[:q] += before * np.cumsum(params[self._garch][::-1])[::-1]
+            half[0, self._arch] = square_slopes @ adjoint
+            half[0, 0] = (bends @ adjoint - (1 / variance).sum()) / 2
+            half[0] -= slopes @ (residuals / variance**2)
+            score[0] += (residuals / variance).sum()
+        if self.unidentified(params):
+            score[self._garch] = 0
+        return score, self._holding_garch(params, curvature - half - half.T)
+
+    def information(self, params: Array) -> Array:
+        _, variance, slopes, _ = self._slopes(params)
+        information = gaussian.weighted_gram(slopes[:, self._q :].copy(), 0.5 / variance**2)
+        information[0, 0] += self._const * (1 / variance).sum()
+        return self._holding_garch(params, information)
+
+    def sandwich(self, params: Array, _curvature: Array) -> Array:
+        residuals, variance, slopes, _ = self._slopes(params)
+        scores = slopes[:, self._q :] * ((residuals**2 / variance - 1) / (2 * variance))
+        scores[0] += self._const * residuals / variance
+        return self._holding_garch(params, gaussian.weighted_gram(scores, np.ones(self._n)))
+
+    def _holding_garch(self, params: Array, matrix: Array) -> Array:
+        """Where garch is unidentified, leave it where it is, with a standard error of 1."""
+        if self.unidentified(params):
+            matrix[self._garch] = matrix[:, self._garch] = 0
+            matrix[self._garch, self._garch] = np.eye(self._q)
+        return matrix
+
+    def starts(self) -> Array:
+        starts = np.empty((len(_STARTS), self._k))
+        for start, (memory, driven) in zip(starts, _STARTS, strict=True):
+            rest = 1 - memory * bool(self._q)
+            start[0], start[self._garch] = self._y.mean(), memory / max(self._q, 1)
+            start[self.drivers] = rest * driven / max(len(self.drivers), 1)
+            start[self._const] = rest * (1 - driven)
+        return starts
+
+    def restarts(self, params: Array) -> Array:
+        """Weak dynamics, several variance lags and a few huge days all make several maxima."""
+        residuals, variance = self.residuals_and_variance(params)
+        weak = gaussian.loglikelihood(residuals**2, variance) + self._n / 2 < _CLEAR_GAIN
+        risky = weak or self._q > 1 or days_dominate(residuals**2, variance, self._k)
+        return self.starts()[: len(_STARTS) * risky]

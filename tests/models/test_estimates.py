@@ -1,0 +1,72 @@
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from arch import arch_model
+
+import lrcv
+from tests.references import regression_data
+
+Y, X = regression_data()
+BOUNDS = {"a": (0, None), "b": (0.1, None), "c": (None, 0)}
+
+
+def test_an_ols_result_gives_the_tests_of_regression():
+    ours = lrcv.Estimates(sm.OLS(Y, X).fit(), bounds=BOUNDS).fit()
+    theirs = lrcv.Regression(Y, X, bounds=BOUNDS).fit("nonrobust")
+    pd.testing.assert_series_equal(ours.params, theirs.params)
+    pd.testing.assert_frame_equal(*(fit.compare("a", draws=4096) for fit in (ours, theirs)))
+
+
+@pytest.mark.parametrize(
+    "fitted",
+    [
+        lambda: sm.OLS(Y, X).fit(cov_type="cluster", cov_kwds={"groups": np.arange(200) // 5}),
+        lambda: sm.GLM(Y > 1, X, sm.families.Binomial()).fit(),
+        lambda: sm.Logit((Y > 1).to_numpy(), X.to_numpy()).fit(disp=0),
+    ],
+)
+def test_without_bounds_it_is_the_results_own_wald_test(fitted):
+    result = fitted()
+    fit = lrcv.Estimates(result).fit()
+    test = fit.lr_test(result.model.exog_names[0])
+    assert test.statistic == pytest.approx(np.asarray(result.tvalues)[0] ** 2)
+    assert test.pvalue == pytest.approx(np.asarray(result.pvalues)[0], abs=1e-3)
+    assert f"200 observations, {result.cov_type}" in test.model
+
+
+def test_a_labelled_covariance_is_matched_by_name():
+    cov = pd.DataFrame([[4, 1], [1, 9]], ["b", "a"], ["b", "a"])
+    fit = lrcv.Estimates({"a": 1, "b": -2}, cov, bounds={"b": (0, None)}).fit()
+    assert fit.std_err.to_dict() == {"a": 3, "b": 2}
+    assert fit.params.to_dict() == {"a": pytest.approx(1.5), "b": 0}
+    assert (fit.nobs, len(fit.compare("a"))) == (None, 7)
+    assert "Observations" not in fit.summary()
+
+
+def test_an_estimate_exactly_on_its_bound_warns():
+    with pytest.warns(lrcv.InferenceWarning, match="'x1' is exactly on its bound"):
+        fit = lrcv.Estimates([1, 0], np.eye(2), bounds={"x1": (0, None)}).fit()
+    assert "looks constrained" in fit.lr_test("x0").notes[0]
+
+
+def test_an_arch_result_is_sent_to_garchx():
+    result = arch_model(lrcv.datasets.load_example()[0]).fit(disp="off")
+    with pytest.raises(TypeError, match=r"lrcv\.GARCHX"):
+        lrcv.Estimates(result)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (([1, 2],), "Pass cov"),
+        (([1, 2], np.eye(3)), "cov has 3 rows"),
+        (([1, 2], np.ones((2, 2))), "cov must be positive definite"),
+        (([1, np.inf], np.eye(2)), r"params\['x1'\] must be finite"),
+        (({"a": 1, "b": 2}, pd.DataFrame(np.eye(2))), "a row and a column for each of 'a', 'b'"),
+        ((sm.OLS(Y, X).fit(), np.eye(4)), "not both"),
+    ],
+)
+def test_bad_input(arguments, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        lrcv.Estimates(*arguments)

@@ -1,0 +1,152 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from arch import arch_model
+from arch.data import nasdaq, sp500
+from arch.univariate import ARCH, ZeroMean
+from scipy import stats
+
+import lrcv
+from book.scripts import model_size
+
+Y, X = lrcv.datasets.load_example()
+
+
+def test_published_dm_gbp_benchmark(shared_data):
+    """Fiorentini, Calzolari and Panattoni (1996)."""
+    rate = pd.read_csv(shared_data / "benchmarks" / "dmbp.csv").rate
+    fit = lrcv.GARCHX(rate, mean="constant").fit()
+    hessian_errors = np.sqrt(np.linalg.inv(fit.nobs * fit.omega).diagonal())
+    np.testing.assert_allclose(fit.params, [-0.00619041, 0.0107613, 0.153134, 0.805974], 2e-5)
+    np.testing.assert_allclose(hessian_errors, [0.00846212, 0.00285271, 0.0265228, 0.0335527], 2e-5)
+    np.testing.assert_allclose(fit.std_err, [0.00918935, 0.00649319, 0.0535317, 0.0724614], 2e-5)
+
+
+def test_published_spy_benchmark(shared_data):
+    """The vignette of the R package garchx."""
+    data = 100 * pd.read_csv(shared_data / "benchmarks" / "spyreal.csv")[["SPY_OC", "SPY_RK"]]
+    fit = lrcv.GARCHX(data.SPY_OC, data.SPY_RK).fit()
+    np.testing.assert_allclose(fit.params, [0.01763853, 0, 0.71873142, 0.28152520], 1e-4)
+    assert (fit.nobs, round(fit.loglikelihood, 3)) == (1661, -1970.247)
+
+
+@pytest.mark.parametrize("source", [sp500, nasdaq])
+@pytest.mark.parametrize(
+    ("p", "q", "mean"),
+    [(1, 1, "zero"), (1, 1, "constant"), (2, 2, "zero"), (1, 0, "zero"), (5, 0, "zero")],
+)
+def test_agrees_with_arch(source, p, q, mean):
+    y = 100 * np.log(source.load().Close).diff().dropna()
+    theirs = arch_model(y, mean=mean, p=p, q=q).fit(disp="off", tol=1e-12)
+    backcast = theirs.model.volatility.backcast((y - y.mean() * (mean == "constant")).to_numpy())
+    fits = [lrcv.GARCHX(y, p=p, q=q, mean=mean, presample=backcast).fit()]
+    if not q:
+        fits.append(lrcv.ARCHX(np.r_[np.full(p, np.sqrt(backcast)), y], p=p).fit())
+    for fit in fits:
+        assert -1e-8 < fit.loglikelihood - theirs.loglikelihood < 1e-4
+        np.testing.assert_allclose(fit.params, theirs.params, atol=2e-4)
+        np.testing.assert_allclose(fit.conditional_volatility, theirs.conditional_volatility, 1e-3)
+        np.testing.assert_allclose(fit.std_resid, theirs.std_resid, atol=2e-3)
+
+
+def test_archx_agrees_with_an_arch_subclass():
+    y, x = Y[1:], np.column_stack([Y**2, X])[:-1]
+
+    class Covariates(ARCH):
+        """One slope for each column of x, in place of each lag."""
+
+        def compute_variance(self, parameters, resids, sigma2, backcast, var_bounds):
+            sigma2[:] = parameters[0] + x[self.start : self.stop] @ parameters[1:]
+            return sigma2
+
+        def constraints(self):
+            return np.eye(self.num_params), np.zeros(self.num_params)
+
+    theirs = ZeroMean(y, volatility=Covariates(x.shape[1])).fit(disp="off", tol=1e-12)
+    fit = lrcv.ARCHX(Y, X).fit()
+    assert -1e-6 < fit.loglikelihood - theirs.loglikelihood < 1e-4
+    np.testing.assert_allclose(fit.params, theirs.params, atol=2e-4)
+    assert fit.conditional_volatility.index.equals(y.index)
+
+
+@pytest.mark.parametrize("presample", [None, 2.0])
+def test_derivatives_match_those_of_a_plain_recursion(presample):
+    y, x = Y.to_numpy()[:400], X.spx.to_numpy()[:400]
+    fit = lrcv.GARCHX(y, x, p=2, q=2, mean="constant", presample=presample).fit()
+
+    def terms(params):
+        mu, const, a1, a2, b1, b2, c = params
+        before = presample or np.mean((y - mu) ** 2)
+        squares, h = [before, *(y - mu) ** 2], [before, before]
+        for t in range(1, len(y)):
+            h.append(
+                const
+                + a1 * squares[t]
+                + a2 * squares[t - 1]
+                + b1 * h[-1]
+                + b2 * h[-2]
+                + c * x[t - 1]
+            )
+        return stats.norm.logpdf(y[1:], mu, np.sqrt(h[2:]))
+
+    model = lrcv.GARCHX(y, x, p=2, q=2, mean="constant", presample=presample)
+    point = np.array([0.3, 1.0, 0.1, 0.05, 0.4, 0.2, 0.1])
+    score, curvature = model._objective.derivatives(point / model._units)
+    numerical = lrcv.Likelihood(terms, point)._objective.derivatives(point)
+    np.testing.assert_allclose(score / model._units, numerical[0], rtol=1e-7)
+    np.testing.assert_allclose(curvature / np.outer(model._units, model._units), numerical[1], 1e-4)
+    assert fit.loglikelihood == pytest.approx(terms(fit.params).sum(), abs=1e-9)
+
+
+def test_units_change_nothing_and_fits_travel():
+    percent, decimal = (lrcv.GARCHX(Y * s, X.spx, mean="constant").fit() for s in (1, 0.01))
+    decimal = pickle.loads(pickle.dumps(decimal))
+    pd.testing.assert_frame_equal(*(fit.lr_test("spx").to_frame() for fit in (percent, decimal)))
+    pd.testing.assert_series_equal(percent.std_resid, decimal.std_resid)
+
+
+def test_a_null_that_unidentifies_garch_is_refused_but_intervals_work():
+    fit = lrcv.GARCHX(Y, X.spx).fit()
+    with pytest.raises(ValueError, match=r"Under this null .* not identified"):
+        fit.lr_test(["arch[1]", "spx"])
+    assert len(fit.compare("spx", draws=2048)) == 7
+    fit = lrcv.GARCHX(Y[:1000]).fit()
+    intervals = fit.conf_int(draws=2048)
+    assert ((intervals.lower < fit.params) & (fit.params < intervals.upper)).all()
+
+
+def test_landing_where_garch_is_unidentified_warns():
+    y = np.tile([2.0, -0.5], 200)  # large days follow small ones, so no ARCH term helps
+    with pytest.warns(lrcv.InferenceWarning, match="In this fit every ARCH"):
+        assert "not identified" in lrcv.GARCHX(y).fit().summary()
+    rng = np.random.default_rng(0)
+    x = np.tile([0.2, 3.0], 200) * rng.uniform(0.5, 1.5, 400)
+    fit = lrcv.GARCHX(y * rng.uniform(0.8, 1.2, 400), x).fit()
+    with pytest.warns(lrcv.InferenceWarning, match="In the restricted fit every ARCH"):
+        fit.lr_test("x0")
+
+
+def test_size_of_a_covariate_test_with_a_clear_arch_effect():
+    row = model_size.garch_study(400, arch=[0.15], workers=1, progress=False).iloc[0]
+    assert row.rate < 0.05 + 2 * np.sqrt(0.05 * 0.95 / 400)
+    assert row.failures == 0
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"p": 0}, "With p = 0 and no x"),
+        ({"q": -1}, "q must be at least 0"),
+        ({"mean": "AR"}, "Unknown mean 'AR'"),
+        ({"presample": 0}, "presample is a variance"),
+        ({"x": -X}, "'range_day' of x is negative"),
+        ({"x": X.assign(mu=X.spx), "mean": "constant"}, "'mu' of x has a parameter's name"),
+        ({"y": Y * 0 + 1, "mean": "constant"}, "y is constant"),
+        ({"y": Y[:5]}, "Too few rows"),
+    ],
+)
+def test_bad_input(options, message):
+    with pytest.raises(ValueError, match=message):
+        lrcv.GARCHX(**{"y": Y} | options)
