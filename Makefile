@@ -5,9 +5,9 @@ READY := .venv/.ready
 # Notebooks start their kernel as plain `python`, so the environment must come first.
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-SCRIPTS := benchmark model_size sharp_evidence table7 tables
+SCRIPTS := benchmark model_size power sharp_evidence table7 tables
 
-.PHONY: book test lint data clean $(SCRIPTS)
+.PHONY: book test lint check-pages data clean $(SCRIPTS)
 
 book: $(READY)  ## Run every chapter and build _build/html/index.html
 	rm -rf _build
@@ -20,6 +20,9 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+check-pages: $(READY)  ## Open the built book in Chromium
+	$(BIN)/python book/scripts/check_pages.py
 
 data: $(READY)  ## Download the Oxford-Man mirror into the cache
 	$(BIN)/python -c "import lrcv; lrcv.datasets.fetch_oxford_man()"

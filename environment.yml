@@ -16,6 +16,7 @@ dependencies:
   - numpy>=2.0
   - openpyxl>=3.1
   - pandas>=2.2
+  - platformdirs>=4.0
   - pooch>=1.8
   - scipy>=1.15
   - statsmodels>=0.14.4

@@ -16,7 +16,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import sharp_evidence
+import tables
 from arch import arch_model
+from loky import ProcessPoolExecutor
 from scipy import linalg, optimize
 from threadpoolctl import threadpool_limits
 
@@ -128,6 +131,40 @@ def new_process() -> Iterator[Row]:
     yield "New process: import, fit, test", "arch: import, fit", *times, 1
 
 
+def study() -> Iterator[Row]:
+    """The paper's three tests on a sample of every cell, against two nnls loops of 10,000 draws."""
+    replications, few, ours, theirs = 100, 2**11, 0.0, 0.0
+    with ProcessPoolExecutor(2, env={"OPENBLAS_NUM_THREADS": "1"}) as pool:
+        for design, d in zip(tables.DESIGNS, [2, 2, 4], strict=True):
+            cells = tables.paper_cells(design)
+            options = {"methods": tables.METHODS[:3], "executor": pool, "progress": False}
+            tables.simulate(design, cells[:4], replications=replications, **options)  # warms up
+            start = time.perf_counter()
+            tables.simulate(design, cells, replications=replications, **options)
+            ours += (time.perf_counter() - start) * 10_000 / replications
+            (loop,) = best_times(partial(Design(d, few).by_nnls, few))
+            distinct = len(cells.drop(columns="table").drop_duplicates())
+            theirs += distinct * 10_000 * 2 * 10_000 * loop / few
+    yield "All tables, two cores (extrapolated)", "loop over nnls, one core", ours, theirs, 300
+
+
+def sharp() -> Iterator[Row]:
+    """The costliest of ten random problems. The ratio must stay above 1/30 and 1/100."""
+    for k, target in (4, 1 / 30), (10, 1 / 100):
+        timings = []
+        for number in range(k - 1, 100, 10):
+            rng, problem = np.random.default_rng(number), sharp_evidence.random_problem(number)
+            cov = np.linalg.inv(problem["law"]["omega"])[-k - 1 :, -k - 1 :]
+            estimate = np.sqrt(cov.diagonal()) * np.r_[2.5, rng.uniform(-1, 2, k)]
+            bounds = {f"x{j}": (0, None) for j in range(k + 1)}
+            test = partial(
+                lrcv.Estimates(estimate, cov, bounds=bounds).fit().lr_test, "x0", workers=1
+            )
+            timings.append(best_times(partial(test, method="sharp"), test, rounds=1))
+        ours, theirs = max(timings, key=lambda pair: pair[0] / pair[1])
+        yield f"Sharp test, {k} nuisance parameters", "uniform test", ours, theirs, target
+
+
 def machine() -> str:
     cpuinfo = Path("/proc/cpuinfo")
     lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
@@ -138,7 +175,7 @@ def machine() -> str:
 
 
 if __name__ == "__main__":
-    parts = kernel, critical_value, scaling, volatility_fits, new_process
+    parts = kernel, critical_value, scaling, volatility_fits, new_process, sharp, study
     with threadpool_limits(1):
         rows = [row for part in parts for row in part()]
     table = pd.DataFrame(rows, columns=["task", "peer", "seconds", "peer_seconds", "target"])

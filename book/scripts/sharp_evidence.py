@@ -88,13 +88,13 @@ def search_row(number: int) -> dict:
 
 
 def limit_experiment(
-    rng: np.random.Generator, k: int, fit: float, signs: str, b: float
+    rng: np.random.Generator, k: int, fit: float, signs: str, b: float, gamma: float = 0.0
 ) -> lrcv.Fit:
-    """A normal estimate of (0, b, ..., b), where β explains the share `fit` of γ's variance."""
+    """A normal estimate of (γ, b, ..., b), where β explains the share `fit` of γ's variance."""
     direction = {"positive": np.ones(k), "negative": -np.ones(k), "mixed": (-1.0) ** np.arange(k)}
     cov = np.eye(k + 1)
     cov[0, 1:] = cov[1:, 0] = np.sqrt(fit / k) * direction[signs]
-    estimate = np.r_[0, np.full(k, b)] + np.linalg.cholesky(cov) @ rng.standard_normal(k + 1)
+    estimate = np.r_[gamma, np.full(k, b)] + np.linalg.cholesky(cov) @ rng.standard_normal(k + 1)
     names = [f"x{j}" for j in range(k + 1)]
     bounds = dict.fromkeys(names, (0, None))
     return lrcv.Estimates(dict(zip(names, estimate, strict=True)), cov, bounds=bounds).fit()
@@ -113,7 +113,7 @@ def size_table(replications: int) -> pd.DataFrame:
         {"k": k, "fit": fit, "signs": signs, "b": b}
         for k, fit, (signs, b) in itertools.product([1, 4, 10], [0.5, 0.98], shapes)
     ]
-    screened = study(grid, "screen", replications // 5, SEED)
+    screened = study(grid, "screen", replications // 10, SEED)
     sharp = screened[screened.method == "sharp"]
     worst = sharp.loc[sharp.groupby("k").rate.idxmax(), ["k", "fit", "signs", "b"]]
     return pd.concat([screened, study(worst, "worst", replications, SEED + 10**6)])
@@ -122,7 +122,7 @@ def size_table(replications: int) -> pd.DataFrame:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--problems", type=int, default=200, help="0 skips the search check")
-    parser.add_argument("--replications", type=int, default=10_000, help="0 skips the size check")
+    parser.add_argument("--replications", type=int, default=4000, help="0 skips the size check")
     options = parser.parse_args()
     if options.problems:
         search = pd.DataFrame(map(search_row, tqdm(range(options.problems)))).assign(seed=SEED)

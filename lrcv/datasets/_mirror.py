@@ -1,5 +1,6 @@
 """Download, cache and load the pinned public copy of the Oxford-Man library."""
 
+import hashlib
 import os
 import shutil
 import tempfile
@@ -8,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import platformdirs
 
 from ._layouts import COLUMNS, read_oxford_man
 
@@ -185,18 +187,14 @@ def load_oxford_man(*, cache_dir: str | os.PathLike[str] | None = None) -> pd.Da
 
 
 def _folder(cache_dir: str | os.PathLike[str] | None) -> Path:
-    import pooch
-
-    root = cache_dir or os.environ.get("LRCV_CACHE") or pooch.os_cache("lrcv")
+    root = cache_dir or os.environ.get("LRCV_CACHE") or platformdirs.user_cache_dir("lrcv")
     # A stored format: other files, or other bytes under these names, need a new version.
     return Path(root).expanduser() / "oxford-man" / "v1"
 
 
 def _is_intact(folder: Path, file: _File) -> bool:
-    import pooch
-
     path = folder / file.name
-    return path.is_file() and pooch.file_hash(str(path), "sha256") == file.sha256
+    return path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == file.sha256
 
 
 def _read_cache(folder: Path) -> pd.DataFrame:

@@ -1,0 +1,86 @@
+"""Open every built page in headless Chromium, with outside requests blocked, and report faults."""
+
+import argparse
+import os
+import shutil
+import sys
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from threading import Thread
+from urllib.parse import unquote, urlsplit
+
+from playwright.sync_api import Page, Route, sync_playwright
+
+PHONE, DESKTOP = {"width": 375, "height": 800}, {"width": 1280, "height": 900}
+OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+FIND_FAULTS = """async () => {
+    await window.MathJax?.startup?.promise;
+    const all = (selector) => [...document.querySelectorAll(selector)];
+    const root = document.documentElement;
+    return [
+        ...all(".math").filter((e) => !e.querySelector("mjx-container"))
+            .map((e) => "unrendered maths: " + e.textContent),
+        ...all("mjx-merror, mjx-assistive-mml mtext[mathcolor=red]")
+            .map((e) => "bad TeX: " + e.textContent),
+        ...all("img").filter((e) => !e.naturalWidth).map((e) => "broken image: " + e.src),
+        ...all(".traceback, .output.stderr").map((e) => "traceback: " + e.textContent),
+        ...(root.scrollWidth > root.clientWidth ? ["scrolls sideways on a phone"] : []),
+    ];
+}"""
+
+
+class QuietHandler(SimpleHTTPRequestHandler):
+    def log_message(self, *_: object) -> None:
+        pass
+
+
+def broken_links(page: Page, site: Path, origin: str) -> list[str]:
+    broken = []
+    for link in set(page.eval_on_selector_all("a[href]", "links => links.map(a => a.href)")):
+        if link.startswith(origin):
+            parts = urlsplit(link)
+            target = site / unquote(parts.path).lstrip("/")
+            anchor = f'id="{unquote(parts.fragment)}"'
+            if not target.exists() or (parts.fragment and anchor not in target.read_text("utf-8")):
+                broken.append(f"broken link: {link}")
+    return broken
+
+
+def check(site: Path, screenshots: Path | None) -> list[str]:
+    chromium = (
+        os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
+    )
+    paths = sorted((site / "book").glob("*.html"))
+    if not chromium or not paths:
+        sys.exit("Run `make book` first, and install Chromium or put its path in CHROMIUM.")
+    server = ThreadingHTTPServer(("127.0.0.1", 0), partial(QuietHandler, directory=site))
+    Thread(target=server.serve_forever, daemon=True).start()
+    origin, faults = f"http://127.0.0.1:{server.server_port}/", []
+
+    def only_local(route: Route) -> None:
+        route.continue_() if route.request.url.startswith(origin) else route.abort()
+
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=chromium, args=OFFLINE).new_page()
+        page.route("**/*", only_local)
+        for path in paths:
+            page.set_viewport_size(PHONE)
+            page.goto(origin + path.relative_to(site).as_posix())
+            found = page.evaluate(FIND_FAULTS) + broken_links(page, site, origin)
+            faults += [f"{path.name}: {fault}" for fault in found]
+            if screenshots:
+                page.set_viewport_size(DESKTOP)
+                for theme in "light", "dark":
+                    page.evaluate(f"document.documentElement.dataset.theme = '{theme}'")
+                    page.screenshot(path=screenshots / f"{path.stem}-{theme}.png", full_page=True)
+    print(f"Checked {len(paths)} pages and found {len(faults)} faults.")
+    return faults
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("site", type=Path, nargs="?", default=Path("_build/html"))
+    parser.add_argument("--screenshots", type=Path, help="a folder for pictures of each page")
+    options = parser.parse_args()
+    sys.exit("\n".join(check(options.site, options.screenshots)) or 0)
