@@ -5,7 +5,7 @@ READY := .venv/.ready
 # Notebooks start their kernel as plain `python`, so the environment must come first.
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-SCRIPTS := benchmark model_size power sharp_evidence table7 tables
+SCRIPTS := benchmark model_size power published sharp_evidence table7 tables
 
 .PHONY: book test lint check-pages data clean $(SCRIPTS)
 

@@ -1,10 +1,27 @@
 format: jb-book
 root: book/intro
 parts:
+  - caption: Ideas
+    chapters:
+      - file: book/intuition
+      - file: book/algorithm
+      - file: book/theory_checks
+      - file: book/power
   - caption: Evidence
     chapters:
+      - file: book/regression_simulations
+      - file: book/arch_simulations
       - file: book/oxford_man
+      - file: book/benchmarks
+  - caption: Use
+    chapters:
+      - file: book/your_regression
+      - file: book/your_volatility
+      - file: book/your_likelihood
+      - file: book/your_study
   - caption: Reference
     chapters:
+      - file: book/notation
+      - file: book/differences
       - file: book/api
       - file: book/bibliography

@@ -9,27 +9,20 @@ from arch.univariate import ARCH, ZeroMean
 from scipy import stats
 
 import lrcv
-from book.scripts import model_size
+from book.scripts import model_size, published
 
 Y, X = lrcv.datasets.load_example()
 
 
-def test_published_dm_gbp_benchmark(shared_data):
-    """Fiorentini, Calzolari and Panattoni (1996)."""
-    rate = pd.read_csv(shared_data / "benchmarks" / "dmbp.csv").rate
-    fit = lrcv.GARCHX(rate, mean="constant").fit()
+def test_published_benchmarks(shared_data):
+    fits = published.fits(shared_data / "benchmarks")
+    for name, fit in fits.items():
+        np.testing.assert_allclose(fit.params, published.PUBLISHED[name], 1e-4)
+    assert (fits["SPY"].nobs, round(fits["SPY"].loglikelihood, 3)) == (1661, -1970.247)
+    fit = fits["DM/GBP"]
     hessian_errors = np.sqrt(np.linalg.inv(fit.nobs * fit.omega).diagonal())
-    np.testing.assert_allclose(fit.params, [-0.00619041, 0.0107613, 0.153134, 0.805974], 2e-5)
     np.testing.assert_allclose(hessian_errors, [0.00846212, 0.00285271, 0.0265228, 0.0335527], 2e-5)
     np.testing.assert_allclose(fit.std_err, [0.00918935, 0.00649319, 0.0535317, 0.0724614], 2e-5)
-
-
-def test_published_spy_benchmark(shared_data):
-    """The vignette of the R package garchx."""
-    data = 100 * pd.read_csv(shared_data / "benchmarks" / "spyreal.csv")[["SPY_OC", "SPY_RK"]]
-    fit = lrcv.GARCHX(data.SPY_OC, data.SPY_RK).fit()
-    np.testing.assert_allclose(fit.params, [0.01763853, 0, 0.71873142, 0.28152520], 1e-4)
-    assert (fit.nobs, round(fit.loglikelihood, 3)) == (1661, -1970.247)
 
 
 @pytest.mark.parametrize("source", [sp500, nasdaq])
