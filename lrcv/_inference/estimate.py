@@ -8,6 +8,8 @@ import pandas as pd
 
 from lrcv._typing import Array
 
+_IMPLAUSIBLE = 4  # standard errors
+
 
 @dataclass(frozen=True)
 class Space:
@@ -73,5 +75,12 @@ class Estimate:
             notes.append(
                 "The Hessian is not negative definite at the estimate, as can happen on a bound, "
                 "so the expected information stands in for it."
+            )
+        excess = np.maximum(self.space.lower - self.one_step, self.one_step - self.space.upper)
+        for i in np.flatnonzero(excess > _IMPLAUSIBLE * np.sqrt(self.cov.diagonal())):
+            notes.append(
+                f"The one-step estimate of {self.space.names[i]!r} is over {_IMPLAUSIBLE} standard "
+                "errors beyond its bound. Tests assume that the bound is true, and the data say "
+                "otherwise: reconsider the model."
             )
         return (*notes, *self.caveats)

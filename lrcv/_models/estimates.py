@@ -64,9 +64,8 @@ class Estimates:
                 raise ValueError(
                     "Pass a fitted result or cov, not both. It has its own covariance."
                 )
-            if not getattr(params, "mle_retvals", {}).get(
-                "converged", getattr(params, "converged", True)
-            ):
+            search = getattr(params, "mle_retvals", None) or {}
+            if not search.get("converged", getattr(params, "converged", True)):
                 raise ValueError("The fitted result did not converge. Refit it before testing.")
             result, params, cov = params, params.params, params.cov_params()
             if isinstance(params, np.ndarray) and len(result.model.exog_names) == params.size:

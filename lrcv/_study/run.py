@@ -104,7 +104,10 @@ def run_study(
     """
     if not callable(design):
         raise TypeError("design must be a function, such as lrcv.designs.regression.")
-    if hypothesis is None and design not in _PAPER_DESIGNS:
+    papers = [names for known, names in _PAPER_DESIGNS.items() if known is design]
+    if interior is None:
+        interior = papers[0] if papers else ()
+    if hypothesis is None and not papers:
         raise ValueError("Pass the hypothesis to test, as in lr_test.")
     names = tuple(
         dict.fromkeys(check.choice(m, "method", [*METHODS, FIXED_METHOD]) for m in listed(methods))
@@ -115,7 +118,7 @@ def run_study(
     experiment = Experiment(
         design,
         dict(null_values("x0" if hypothesis is None else hypothesis)),
-        sorted(map(str, listed(_PAPER_DESIGNS.get(design, ()) if interior is None else interior))),
+        sorted(map(str, listed(interior))),
         names,
         alpha,
         eta,

@@ -103,6 +103,12 @@ def test_an_interior_parameter_found_on_its_bound_is_flagged():
     assert "far from its bound" in test.notes[0]
 
 
+def test_a_bound_that_the_data_reject_is_noted(fit):
+    wrong = lrcv.Regression(*regression_data(coefficients=(0.2, -1, 0)), bounds=BOUNDS).fit()
+    assert "'b' is over 4 standard errors beyond" in wrong.lr_test("a").notes[0]
+    assert "beyond" not in fit.summary()
+
+
 def test_two_bounds_act_as_the_nearer_until_the_box_reaches_both():
     def test(bounds):
         return lrcv.Regression(*regression_data(), bounds=bounds).fit().lr_test("a")

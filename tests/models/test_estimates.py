@@ -50,6 +50,12 @@ def test_an_estimate_exactly_on_its_bound_warns():
     assert "looks constrained" in fit.lr_test("x0").notes[0]
 
 
+@pytest.mark.filterwarnings("ignore:Maximum Likelihood optimization failed")
+def test_a_result_that_did_not_converge_is_refused():
+    with pytest.raises(ValueError, match="did not converge"):
+        lrcv.Estimates(sm.Logit(Y > 1, X).fit(disp=0, maxiter=1))
+
+
 def test_an_arch_result_is_sent_to_garchx():
     result = arch_model(lrcv.datasets.load_example()[0]).fit(disp="off")
     with pytest.raises(TypeError, match=r"lrcv\.GARCHX"):
