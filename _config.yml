@@ -24,6 +24,7 @@ sphinx:
   config:
     nb_execution_raise_on_error: true
     nb_execution_show_tb: true
+    nb_eval_name_regex: ".+"  # the prose may quote any expression, not only a name
     bibtex_reference_style: author_year
     autodoc_member_order: bysource
     autodoc_typehints: none
