@@ -1,98 +1,107 @@
 """Finite differences that stay within the bounds, whatever the sizes of the parameters."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
 from lrcv._typing import Array
 
-# Each step moves the most sensitive log-likelihood term by about this much. Those terms have no
-# units, so the step suits the parameter's own scale even where the parameter is 0.
-_CHANGE = 1e-3
+# Over one step, the terms' slopes change by about this share. That ratio is free of the units of
+# the parameter and of the terms, so the step suits a parameter even where it is 0.
+_BEND = 3e-3
+# The least second difference, relative to the terms, that rounding leaves accurate.
+_RESOLVED = 1e-11
 
 
 @cache
-def _stencil(first: int, points: int, order: int) -> tuple[tuple[int, float], ...]:
-    """Offsets and weights for a derivative, from `points` unit steps that start at `first`."""
-    offsets = np.arange(first, first + points)
+def _stencil(centred: bool, order: int) -> tuple[tuple[int, float], ...]:
+    """Offsets and weights for a first or second derivative, accurate to the fourth order."""
+    offsets = np.arange(-2, 3) if centred else np.arange(4 + order)
     powers = np.vander(offsets, increasing=True).T
-    weights = np.linalg.solve(powers, order * np.eye(points)[order])
-    return tuple((int(o), w) for o, w in zip(offsets, weights, strict=True) if abs(w) > 1e-12)
+    weights = np.linalg.solve(powers, order * np.eye(len(offsets))[order])
+    return tuple((int(o), w) for o, w in zip(offsets, weights, strict=True) if o)
+
+
+def choose_steps(
+    terms: Callable[[Array], Array], point: Array, lower: Array, upper: Array, hint: Array
+) -> Array:
+    """A step for each parameter, towards its farther bound, found by trial from `hint`."""
+    centre = terms(point)
+    rounding = _RESOLVED * np.linalg.norm(centre) + 1e-300
+    signs = np.where(upper - point >= point - lower, 1, -1)
+    room = np.minimum(np.maximum(upper - point, point - lower) / 5.5, 1e100)
+    steps = np.empty(len(point))
+    for i, direction in enumerate(np.diag(signs)):
+        step, largest = abs(hint[i]), room[i]
+        for _ in range(40):
+            step = min(step, largest)
+            near, far = (terms(point + j * step * direction) - centre for j in (1, 2))
+            slope, bend = np.linalg.norm(near), np.linalg.norm(far - 2 * near)
+            if not np.isfinite(slope + bend):
+                largest = step / 100
+                continue
+            shortfall = max(_BEND * slope / (bend + 1e-300), np.sqrt(rounding / (bend + 1e-300)))
+            if 0.5 < shortfall < 2 or (shortfall > 1 and step == largest):
+                break
+            if shortfall < 1:  # never come back here, or the search could cycle
+                largest = step / 2
+            step *= min(shortfall, 1e3)
+        # A power of two makes point + step exact, or nearly.
+        steps[i] = 2 ** np.floor(np.log2(max(min(step, largest), 1e-150)))
+    return signs * np.minimum(steps, room)
 
 
 class Differences:
     """Derivatives of `terms` at `point`: central where there is room, and one-sided otherwise."""
 
     def __init__(
-        self, terms: Callable[[Array], Array], point: Array, lower: Array, upper: Array, hint: Array
+        self,
+        terms: Callable[[Array], Array],
+        point: Array,
+        lower: Array,
+        upper: Array,
+        steps: Array,
     ) -> None:
-        self._terms, self._point, self._lower, self._upper = terms, point, lower, upper
-        self._centre = terms(point)
-        self._seen: dict[tuple[tuple[int, int], ...], Array] = {(): self._centre}
-        self.steps = np.array([self._step(i, guess) for i, guess in enumerate(hint)])
-        # The stencil's shift from centred, in half-widths: -1, 0 or 1.
-        below, above = point - lower, upper - point
-        centred = np.minimum(below, above) > 2 * self.steps
-        self._side = np.where(centred, 0, np.where(above > below, 1, -1))
+        self._terms, self._point, self._steps = terms, point, steps
+        self._centred = np.minimum(point - lower, upper - point) > 2.5 * np.abs(steps)
+        self._moves, self._centre = np.diag(steps), terms(point)
 
-    def _step(self, i: int, step: float) -> float:
-        below, above = self._point[i] - self._lower[i], self._upper[i] - self._point[i]
-        largest = min(max(below, above) / 4.5, 1e100)
-        for _ in range(40):
-            step = min(step, largest)
-            moved = self._point.copy()
-            moved[i] += step if above > below else -step
-            change = np.abs(self._terms(moved) - self._centre).max()
-            if _CHANGE / 3 < change < 3 * _CHANGE or (change < _CHANGE and step == largest):
-                break
-            if not np.isfinite(change):
-                largest = step / 10
-            else:  # damped, since the change may be quadratic in the step
-                step *= np.clip(_CHANGE / (change + 1e-300), 1e-4, 1e4) ** 0.7
-        # A power of two makes point + step exact, or nearly.
-        return float(2 ** np.floor(np.log2(min(step, largest))))
+    def _along(self, move: Array, centred: bool) -> tuple[Array, float]:
+        """Each term's first derivative along `move`, and the second derivative of their sum."""
+        second = _stencil(centred, 2)
+        change = {o: self._terms(self._point + o * move) - self._centre for o, _ in second}
+        return (
+            np.sum([w * change[o] for o, w in _stencil(centred, 1)], axis=0),
+            sum(w * change[o].sum() for o, w in second),
+        )
 
-    def _moved(self, *moves: tuple[int, int]) -> Array:
-        point = self._point.copy()
-        for i, offset in moves:
-            point[i] += offset * self.steps[i]
-        return point
-
-    def _change(self, *moves: tuple[int, int]) -> Array:
-        key = tuple(move for move in moves if move[1])
-        if len(key) > 1:  # used once, so not worth its memory
-            return self._terms(self._moved(*key)) - self._centre
-        if key not in self._seen:
-            self._seen[key] = self._terms(self._moved(*key))
-        return self._seen[key] - self._centre
-
-    def _weights(self, i: int, points: int, order: int = 1) -> list[tuple[int, float]]:
-        first = (int(self._side[i]) - 1) * (points // 2)
-        return [(o, w / self.steps[i] ** order) for o, w in _stencil(first, points, order)]
+    @cached_property
+    def _axes(self) -> list[tuple[Array, float]]:
+        return list(map(self._along, self._moves, self._centred))
 
     def scores(self) -> Array:
-        columns = [
-            sum(w * self._change((i, o)) for o, w in self._weights(i, 5))
-            for i in range(len(self._point))
-        ]
-        return np.column_stack(columns)
+        return np.column_stack([slopes for slopes, _ in self._axes]) / self._steps
 
     def hessian(self) -> Array:
-        hessian = np.empty((len(self._point),) * 2)
-        for i in range(len(hessian)):
-            hessian[i, i] = sum(w * self._change((i, o)).sum() for o, w in self._weights(i, 5, 2))
-            for j in range(i):
-                hessian[i, j] = hessian[j, i] = sum(
-                    w * v * self._change((j, b), (i, a)).sum()
-                    for a, w in self._weights(i, 3)
-                    for b, v in self._weights(j, 3)
-                )
-        return hessian
+        """Cross terms come from diagonal moves, which keeps them as accurate as the rest.
+
+        With correlated parameters, the inverse magnifies any difference in their errors.
+        """
+        hessian = np.diag([bend for _, bend in self._axes])
+        for i, j in zip(*np.tril_indices(len(hessian), -1), strict=True):
+            centred = self._centred[i] and self._centred[j]
+            _, both = self._along(self._moves[i] + self._moves[j], centred)
+            hessian[i, j] = hessian[j, i] = (both - hessian[i, i] - hessian[j, j]) / 2
+        return hessian / np.outer(self._steps, self._steps)
 
     def hessian_from(self, scores: Callable[[Array], Array]) -> Array:
+        centre = scores(self._point).sum(axis=0)
         rows = [
-            sum(w * scores(self._moved((i, o))).sum(axis=0) for o, w in self._weights(i, 3))
-            for i in range(len(self._point))
+            sum(w * (scores(self._point + o * move).sum(axis=0) - centre) for o, w in stencil)
+            for move, stencil in zip(
+                self._moves, (_stencil(centred, 1) for centred in self._centred), strict=True
+            )
         ]
-        return (np.array(rows) + np.array(rows).T) / 2
+        hessian = np.array(rows) / self._steps[:, None]
+        return (hessian + hessian.T) / 2

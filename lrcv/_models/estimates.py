@@ -19,7 +19,8 @@ class Estimates:
 
     The estimate must be **unconstrained, or a one-step estimate**. One that was held within the
     bounds is not normal near them, and tests on it are invalid. lrcv warns if an estimate is
-    exactly on its bound, but cannot detect every constrained estimate.
+    exactly on its bound, but cannot detect every constrained estimate. A mixed model's variances,
+    for example, are kept positive: write that model as a :class:`Likelihood`.
 
     The fit is the nearest point within the bounds, in the metric of the inverse covariance, and
     the statistic is the rise in that squared distance under the null.

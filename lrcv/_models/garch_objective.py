@@ -9,7 +9,9 @@ from lrcv._typing import Array
 
 # Shares of the variance due to past variances, and of the rest due to shocks and covariates.
 _STARTS = ((0.88, 0.85), (0.6, 0.5), (0.1, 0.3), (0.97, 0.7))
+_DRIFTING_STARTS = ((0.995, 0.2), (0.9995, 0.01))  # a slow drift away from the presample value
 _CLEAR_GAIN = 50  # over a constant variance, past which the likelihood has a marked peak
+_FAINT_GAIN = 15  # below which a chance drift in the variance may fit best
 
 
 class GarchObjective:
@@ -31,6 +33,14 @@ class GarchObjective:
     def unidentified(self, params: Array) -> bool:
         """With nothing to move the variance, const and garch both just set its level."""
         return self._q > 0 and not params[self.drivers].any()
+
+    def held(self, params: Array) -> list[int]:
+        return list(range(self._k)[self._garch]) if self.unidentified(params) else []
+
+    def explodes(self, least: Array) -> bool:
+        """Whether the variance overflows for all parameters that are at least these."""
+        least = np.where(np.isinf(least), 0, least)
+        return least[self._garch].sum() > 1 and not np.isfinite(self.value(least))
 
     def _lags(self, series: Array, before: float) -> Array:
         """Rows of `series` at lags 1 to p, with `before` where the data have not begun."""
@@ -90,32 +100,23 @@ class GarchObjective:
             half[0, 0] = (bends @ adjoint - (1 / variance).sum()) / 2
             half[0] -= slopes @ (residuals / variance**2)
             score[0] += (residuals / variance).sum()
-        if self.unidentified(params):
-            score[self._garch] = 0
-        return score, self._holding_garch(params, curvature - half - half.T)
+        return score, curvature - half - half.T
 
     def information(self, params: Array) -> Array:
         _, variance, slopes, _ = self._slopes(params)
         information = gaussian.weighted_gram(slopes[:, self._q :].copy(), 0.5 / variance**2)
         information[0, 0] += self._const * (1 / variance).sum()
-        return self._holding_garch(params, information)
+        return information
 
     def sandwich(self, params: Array, _curvature: Array) -> Array:
         residuals, variance, slopes, _ = self._slopes(params)
         scores = slopes[:, self._q :] * ((residuals**2 / variance - 1) / (2 * variance))
         scores[0] += self._const * residuals / variance
-        return self._holding_garch(params, gaussian.weighted_gram(scores, np.ones(self._n)))
+        return gaussian.weighted_gram(scores, np.ones(self._n))
 
-    def _holding_garch(self, params: Array, matrix: Array) -> Array:
-        """Where garch is unidentified, leave it where it is, with a standard error of 1."""
-        if self.unidentified(params):
-            matrix[self._garch] = matrix[:, self._garch] = 0
-            matrix[self._garch, self._garch] = np.eye(self._q)
-        return matrix
-
-    def starts(self) -> Array:
-        starts = np.empty((len(_STARTS), self._k))
-        for start, (memory, driven) in zip(starts, _STARTS, strict=True):
+    def starts(self, shares: tuple[tuple[float, float], ...] = _STARTS) -> Array:
+        starts = np.empty((len(shares), self._k))
+        for start, (memory, driven) in zip(starts, shares, strict=True):
             rest = 1 - memory * bool(self._q)
             start[0], start[self._garch] = self._y.mean(), memory / max(self._q, 1)
             start[self.drivers] = rest * driven / max(len(self.drivers), 1)
@@ -125,6 +126,6 @@ class GarchObjective:
     def restarts(self, params: Array) -> Array:
         """Weak dynamics, several variance lags and a few huge days all make several maxima."""
         residuals, variance = self.residuals_and_variance(params)
-        weak = gaussian.loglikelihood(residuals**2, variance) + self._n / 2 < _CLEAR_GAIN
-        risky = weak or self._q > 1 or days_dominate(residuals**2, variance, self._k)
-        return self.starts()[: len(_STARTS) * risky]
+        gain = gaussian.loglikelihood(residuals**2, variance) + self._n / 2
+        risky = gain < _CLEAR_GAIN or self._q > 1 or days_dominate(residuals**2, variance, self._k)
+        return self.starts(_STARTS * risky + _DRIFTING_STARTS * (gain < _FAINT_GAIN))

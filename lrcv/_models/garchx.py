@@ -36,7 +36,8 @@ class GARCHX:
     The paper verifies its assumptions for ARCH-X only. They fail here if every ARCH and covariate
     coefficient is 0, since the GARCH coefficients are then not identified. A null that forces this
     is refused, and a fit that lands there gives a warning. Close to that point the test may
-    reject too often.
+    reject too often, and the likelihood has several maxima of nearly equal height: the fit then
+    tries several starts, but may miss the highest.
 
     Parameters
     ----------
@@ -128,10 +129,11 @@ class GARCHX:
             score_cov=objective.sandwich,
             cov_type=check.choice(cov, "cov", ["sandwich"]),
             max_iter=check.integer(max_iter, "max_iter", 1),
+            held=objective.held,
         ).estimate()
         caveats: tuple[str, ...] = ()
         if objective.unidentified(estimate.params):
-            caveats = (f"In this fit {_UNIDENTIFIED}. Its value is arbitrary: use ARCHX.",)
+            caveats = (f"In this fit {_UNIDENTIFIED}. Ignore it and its error: use ARCHX.",)
             warn(caveats[0])
         paths = partial(objective.residuals_and_variance, estimate.params / self._units)
         return Fit(
@@ -146,11 +148,14 @@ class GARCHX:
     def _restrict(
         self, restrict: Callable[[Array, Array], Restricted], positions: Array, values: Array
     ) -> Restricted:
-        if self._objective.unidentified(self._space.fixing(positions, values).upper):
+        null = self._space.fixing(positions, values)
+        if self._objective.unidentified(null.upper):
             raise ValueError(
                 f"Under this null {_UNIDENTIFIED}, so the limit law does not apply. "
                 "Test it in ARCHX, or with q = 0."
             )
+        if self._objective.explodes(null.lower / self._units):  # wide intervals reach such nulls
+            return Restricted(np.where(null.lower == null.upper, null.lower, np.nan), np.inf)
         restricted = restrict(positions, values)
         if not self._objective.unidentified(restricted.params):
             return restricted

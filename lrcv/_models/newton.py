@@ -1,5 +1,6 @@
 """Newton's method within bounds. Each step solves a quadratic program, so it lands on them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -33,6 +34,10 @@ class Maximum:
     iterations: int
 
 
+def unscaled(_params: Array) -> float:
+    return 1.0
+
+
 def _ascent(curvature: Array, score: Array, least: Array, most: Array) -> Array | None:
     step = np.zeros(len(score))
     if solve_box_qp(curvature, -score, least, most, step) and score @ step >= 0:
@@ -41,9 +46,17 @@ def _ascent(curvature: Array, score: Array, least: Array, most: Array) -> Array 
 
 
 def maximise(
-    objective: Objective, start: Array, lower: Array, upper: Array, max_iter: int
+    objective: Objective,
+    start: Array,
+    lower: Array,
+    upper: Array,
+    max_iter: int,
+    unit: Callable[[Array], float] = unscaled,
 ) -> Maximum:
-    """Climb from `start`. Converged means that the optimality conditions hold."""
+    """Climb from `start`. Converged means that the optimality conditions hold.
+
+    `unit(params)` is the gain in the objective that is worth 1 in a true log-likelihood.
+    """
     params = np.clip(start, lower, upper)
     value = objective.value(params)
     if not np.isfinite(value):
@@ -51,7 +64,8 @@ def maximise(
     for iteration in range(1, max_iter + 1):
         score, curvature = objective.derivatives(params)
         step = _ascent(curvature, score, lower - params, upper - params)
-        if step is None:
+        approximate = step is None
+        if approximate:
             information = objective.information(params)
             step = _ascent(information, score, lower - params, upper - params)
         if step is None:  # a direction is flat here, though it may not be further on
@@ -59,16 +73,23 @@ def maximise(
             step = _ascent(information + ridge, score, lower - params, upper - params)
         if step is None or not np.isfinite(gain := score @ step):
             break
+        scale = unit(params)
+        trusted = _TRUSTED_GAIN * scale
         for halvings in range(60):
             length = 0.5**halvings
-            trial = take_step(params, length * step, lower, upper)
+            move = length * step
+            if approximate and halvings:
+                # Such steps can all overshoot, and halving the way to a bound never lands on it.
+                lands = (step == lower - params) | (step == upper - params)
+                move = np.where(lands & (abs(score * step) < _CONVERGED_GAIN * scale), step, move)
+            trial = take_step(params, move, lower, upper)
             trial_value = objective.value(trial)
-            required = -_TRUSTED_GAIN if gain < _TRUSTED_GAIN else 0.1 * length * gain
+            required = -trusted if gain < trusted else 0.1 * length * gain
             if trial_value - value >= required:
                 break
         else:
             break
         params, value = trial, trial_value
-        if gain < _CONVERGED_GAIN:
+        if gain < _CONVERGED_GAIN * scale:
             return Maximum(params, value, True, iteration)
     return Maximum(params, value, False, iteration)

@@ -121,9 +121,34 @@ def test_landing_where_garch_is_unidentified_warns():
         fit.lr_test("x0")
 
 
+@pytest.mark.filterwarnings("ignore::lrcv.InferenceWarning")
+def test_on_white_noise_the_fit_converges_and_is_no_worse_than_archs():
+    for y in np.random.default_rng(0).standard_normal((30, 500)):
+        theirs = arch_model(y, mean="zero").fit(disp="off")
+        fit = lrcv.GARCHX(y, presample=theirs.model.volatility.backcast(y)).fit()
+        assert fit.converged
+        assert fit.loglikelihood > theirs.loglikelihood - 1e-4
+
+
+@pytest.mark.filterwarnings("ignore::lrcv.InferenceWarning")
+def test_an_explosive_null_is_rejected_so_that_a_wide_interval_ends():
+    fit = lrcv.GARCHX(np.random.default_rng(1).standard_normal(500)).fit()
+    assert fit.lr_test({"garch[1]": 3}, draws=512).reject
+    assert fit.params["garch[1]"] < fit.conf_int("garch[1]", draws=512).upper.item() < 1.1
+
+
+@pytest.mark.filterwarnings("ignore::lrcv.InferenceWarning")
+@pytest.mark.parametrize("seed", [763, 2084])
+def test_shortened_steps_still_land_on_the_bound(seed):
+    """In these samples the line search halves every step towards arch[1] = 0."""
+    fit = model_size.garch(np.random.default_rng(seed), arch=0).fit()
+    assert fit.converged
+    assert fit.params["arch[1]"] == 0
+
+
 def test_size_of_a_covariate_test_with_a_clear_arch_effect():
     row = model_size.garch_study(400, arch=[0.15], workers=1, progress=False).iloc[0]
-    assert row.rate < 0.05 + 2 * np.sqrt(0.05 * 0.95 / 400)
+    assert stats.binom.ppf(0.005, 400, 0.045) <= row.rejections <= stats.binom.isf(0.005, 400, 0.05)
     assert row.failures == 0
 
 

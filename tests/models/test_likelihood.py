@@ -1,7 +1,11 @@
+import math
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from scipy import stats
 
 import lrcv
 from book.scripts import model_size
@@ -79,8 +83,9 @@ def test_a_likelihood_that_is_undefined_on_the_bound():
 
 
 def test_size_with_two_variance_components():
-    row = model_size.components_study(200, between=[0.0], workers=1, progress=False).iloc[0]
-    assert row.rate < 0.05 + 2 * np.sqrt(0.05 * 0.95 / 200)
+    """Far from the nuisance bound the test rejects at a rate between alpha - eta and alpha."""
+    row = model_size.components_study(300, between=[0.5], workers=1, progress=False).iloc[0]
+    assert stats.binom.ppf(0.005, 300, 0.045) <= row.rejections <= stats.binom.isf(0.005, 300, 0.05)
     assert row.failures == 0
 
 
@@ -89,6 +94,67 @@ DATA = np.random.default_rng(0).standard_normal((2, 100))
 
 def line(params):
     return -((DATA[0] - params[0] - params[1] * DATA[1]) ** 2) / 2
+
+
+@pytest.mark.parametrize("bounds", [None, {"x1": (0, None)}])
+@pytest.mark.parametrize("slope", [0, 0.2])
+def test_a_logit_on_calendar_years_has_accurate_standard_errors(slope, bounds):
+    rng = np.random.default_rng(0)
+    x = sm.add_constant(rng.uniform(2000, 2010, 500))
+    y = rng.logistic(size=500) < slope * (x[:, 1] - 2005)
+    model = lrcv.Likelihood(lambda p: y * (x @ p) - np.logaddexp(0, x @ p), [0, 0], bounds=bounds)
+    fit, theirs = model.fit(), sm.Logit(y, x)
+    bread = np.linalg.inv(theirs.hessian(fit.params))
+    errors = np.linalg.norm(theirs.score_obs(fit.params) @ bread, axis=0)
+    np.testing.assert_allclose(fit.std_err, errors, rtol=2e-3)
+
+
+@pytest.mark.parametrize(("scale", "constant"), [(1e-14, 0), (1e-4, 0), (1e12, 0), (1, 1e5)])
+def test_the_scale_and_level_of_the_objective_change_no_inference(scale, constant):
+    def fit(scale, constant):
+        def terms(p):
+            return constant - scale * np.log(np.cosh(DATA[0] - p[0] - p[1] * DATA[1]))
+
+        return lrcv.Likelihood(terms, [0, 0], bounds={"x0": (0, None)}).fit()
+
+    ours, plain = fit(scale, constant), fit(1, 0)
+    np.testing.assert_allclose(ours.std_err, plain.std_err, rtol=1e-4)
+    pvalues = [each.lr_test({"x1": 0.2}, draws=4096).pvalue for each in (ours, plain)]
+    assert pvalues[0] == pytest.approx(pvalues[1], abs=1e-3)
+
+
+@pytest.mark.parametrize(("mean", "sd"), [(2e4, 1e4), (1e6, 1), (100, 1e-3), (0, 1e8), (0, 1e-8)])
+def test_a_start_far_from_the_scale_of_the_data(mean, sd):
+    y = mean + sd * DATA[0]
+    model = lrcv.Likelihood(
+        lambda p: -np.log(p[1]) - ((y - p[0]) / p[1]) ** 2 / 2, [0, 1], bounds={"x1": (0, None)}
+    )
+    fit = model.fit("nonrobust")
+    np.testing.assert_allclose(fit.params, [y.mean(), y.std()], rtol=0, atol=1e-7 * sd)
+    np.testing.assert_allclose(fit.std_err, y.std() / np.sqrt([100, 200]), rtol=1e-5)
+
+
+def test_a_function_that_raises_on_the_bound():
+    squares = (DATA[0] / 100) ** 2
+    model = lrcv.Likelihood(lambda v: -math.log(v[0]) - squares / v, [1], bounds={"x0": (0, None)})
+    assert model.fit().params["x0"] == pytest.approx(squares.mean())
+
+
+def test_a_hessian_that_is_not_negative_definite_warns():
+    model = lrcv.Likelihood(lambda p: -line(p), [0, 0], bounds={"x0": (-5, 5), "x1": (-5, 5)})
+    with pytest.warns(lrcv.InferenceWarning, match="need a correctly specified likelihood"):
+        assert model.fit().hessian_fallback
+
+
+def test_fits_travel():
+    fit = lrcv.Likelihood(line, [0, 0]).fit("HAC")
+    assert pickle.loads(pickle.dumps(fit)).lr_test("x1").pvalue == fit.lr_test("x1").pvalue
+
+
+def separated(params):
+    """A logit in which a dummy predicts its ten observations perfectly."""
+    dummy = np.arange(100) < 10
+    return -np.logaddexp(0, -np.where(dummy, 1, np.sign(DATA[0])) * (params[0] + params[1] * dummy))
 
 
 @pytest.mark.parametrize(
@@ -100,6 +166,18 @@ def line(params):
         ({"loglike_obs": lambda p: line([p[0], 0])}, "do not identify 'b'"),
         ({"loglike_obs": lambda p: line([p[0] + 3 * p[1], 0])}, "do not identify 'a', 'b'"),
         ({"loglike_obs": lambda p: line([0, np.exp(p[0]) * p[1]])}, "do not identify 'a', 'b'"),
+        ({"loglike_obs": lambda p: 1e7 + line([p[0] + 3 * p[1], 0])}, "do not identify"),
+        ({"loglike_obs": lambda p: line([p[0] + p[1] - p[1], 0])}, "do not identify"),
+        ({"loglike_obs": separated}, "do not identify"),
+        ({"loglike_obs": lambda p: -np.sqrt(-line(p))}, "not smooth"),
+        (
+            {"loglike_obs": lambda p: stats.norm.logpdf(DATA[0], p[0], np.hypot(2, p[1]))},
+            "do not identify",  # the score for a standard deviation vanishes at 0
+        ),
+        (
+            {"loglike_obs": lambda p: 1e8 * line(p), "hessian": lambda p: -1e10 * np.eye(2)},
+            "hessian disagrees",
+        ),
         ({"loglike_obs": 3}, "must be functions"),
         ({"score_obs": lambda p: DATA}, r"score_obs must return shape \(100, 2\)"),
         ({"score_obs": lambda p: DATA.T}, "score_obs disagrees .* 'a'"),
