@@ -1,4 +1,4 @@
-"""The uniform test's size in two models that the paper does not cover.
+"""The tests' size in two models that the paper does not cover.
 
 Writes book/results/model_size.csv.
 """
