@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import platformdirs
+from tqdm import tqdm
 
 from ._layouts import COLUMNS, read_oxford_man
 
@@ -115,7 +116,6 @@ def fetch_oxford_man(
     >>> y, x = har_design(fetch_oxford_man(), "AORD", end="2018-12-05")  # doctest: +SKIP
     """
     import pooch
-    from tqdm import tqdm
 
     folder = _folder(cache_dir)
     wanted = [file for file in _FILES if not _is_intact(folder, file)]

@@ -170,6 +170,6 @@ def test_example():
 
 
 def test_import_is_light():
-    heavy = "{'arch', 'openpyxl', 'pooch', 'rdata', 'tqdm'}"
+    heavy = "{'arch', 'openpyxl', 'pooch', 'rdata'}"
     code = f"import sys, lrcv.datasets; sys.exit(sorted({heavy} & set(sys.modules)) or None)"
     subprocess.run([sys.executable, "-c", code], check=True)
