@@ -12,11 +12,32 @@ _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class ConvergenceError(RuntimeError):
-    """A test needs a maximum that the optimiser did not reach, so there is no verdict."""
+    """A test needs a maximum that the optimiser did not reach, so there is no verdict.
+
+    Examples
+    --------
+    >>> import warnings, lrcv
+    >>> with warnings.catch_warnings(action="ignore"):
+    ...     fit = lrcv.ARCHX(*lrcv.datasets.load_example()).fit(max_iter=1)
+    >>> try:
+    ...     fit.lr_test("spx")
+    ... except lrcv.ConvergenceError:
+    ...     print("no verdict")
+    no verdict
+    """
 
 
 class InferenceWarning(UserWarning):
-    """A result was computed, but an assumption behind it is in doubt."""
+    """A result was computed, but an assumption behind it is in doubt.
+
+    Examples
+    --------
+    >>> import warnings, lrcv
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     fit = lrcv.Estimates({"a": 0.0}, [[1.0]], bounds={"a": (0, None)}).fit()
+    >>> caught[0].category is lrcv.InferenceWarning
+    True
+    """
 
 
 @contextmanager

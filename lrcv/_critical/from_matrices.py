@@ -17,7 +17,14 @@ from lrcv._typing import Array, Seed
 
 @dataclass(frozen=True, eq=False)
 class CriticalValue:
-    """The result of :func:`uniform_cv` or :func:`sharp_cv`. ``float()`` gives its value."""
+    """The result of :func:`uniform_cv` or :func:`sharp_cv`. ``float()`` gives its value.
+
+    Examples
+    --------
+    >>> import lrcv
+    >>> round(float(lrcv.uniform_cv([], nobs=100, omega=[[1.0]])), 1)
+    2.7
+    """
 
     #: Reject when the statistic is strictly greater.
     value: float

@@ -19,7 +19,17 @@ from lrcv._typing import Array, Seed
 
 
 class Fit:
-    """A fitted model. Every model's ``fit()`` returns one; do not construct it yourself."""
+    """A fitted model. Every model's ``fit()`` returns one; do not construct it yourself.
+
+    Examples
+    --------
+    >>> import lrcv
+    >>> fit = lrcv.Estimates({"a": 3.0}, [[1.0]], bounds={"a": (0, None)}).fit()
+    >>> fit.conf_int().round(1).loc["a"].tolist()
+    [1.1, 5.0]
+    >>> bool(fit.compare("a").reject.all())
+    True
+    """
 
     def __init__(self, estimate: Estimate) -> None:
         self._estimate = estimate
@@ -48,12 +58,12 @@ class Fit:
 
     @property
     def omega(self) -> pd.DataFrame:
-        """The paper's Ω: minus the Hessian, per observation."""
+        """The paper's Ω, which is minus the Hessian, per observation."""
         return self._matrix(inverse(self._estimate.inverse_hessian) / (self.nobs or 1))
 
     @property
     def sigma(self) -> pd.DataFrame:
-        """The paper's Σ: the covariance of the score, per observation."""
+        """The paper's Σ, which is the covariance of the score, per observation."""
         return self._matrix(sandwich(self.omega.to_numpy(), self._estimate.cov) * (self.nobs or 1))
 
     @property

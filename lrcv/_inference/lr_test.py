@@ -23,7 +23,15 @@ _COLUMNS = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LRTest:
-    """The result of :meth:`Fit.lr_test`. Print it for a summary."""
+    """The result of :meth:`Fit.lr_test`. Print it for a summary.
+
+    Examples
+    --------
+    >>> import lrcv
+    >>> test = lrcv.Estimates({"a": 2.0}, [[1.0]], bounds={"a": (0, None)}).fit().lr_test("a")
+    >>> test.statistic, round(test.critical_value, 1), round(test.pvalue, 2), test.reject
+    (4.0, 2.7, 0.02, True)
+    """
 
     #: The null hypothesis in words.
     hypothesis: str

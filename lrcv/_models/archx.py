@@ -62,8 +62,9 @@ class ARCHX:
     .. math::
 
         y_t = \sigma_t \varepsilon_t, \qquad
-        \sigma_t^2 = \text{const} + \sum_{i=1}^p a_i y_{t-i}^2 + c' x_{t - \text{x\_lag}}.
+        \sigma_t^2 = \text{const} + \sum_{i=1}^p a_i y_{t-i}^2 + c' x_{t - \ell}.
 
+    Here ℓ is `x_lag`.
     The parameters are named ``const``, ``arch[1]`` to ``arch[p]``, and after the columns of `x`.
     ``const`` is positive and taken to be interior; the rest are non-negative. The likelihood
     conditions on the first rows, so it uses no presample values. Stationarity is not imposed.

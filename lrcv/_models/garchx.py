@@ -27,8 +27,9 @@ class GARCHX:
     .. math::
 
         y_t = \mu + e_t, \qquad \sigma_t^2 = \text{const} + \sum_{i=1}^p a_i e_{t-i}^2
-        + \sum_{j=1}^q b_j \sigma_{t-j}^2 + c' x_{t - \text{x\_lag}}.
+        + \sum_{j=1}^q b_j \sigma_{t-j}^2 + c' x_{t - \ell}.
 
+    Here ℓ is `x_lag`.
     The parameters are named ``mu``, ``const``, ``arch[i]``, ``garch[j]``, and after the columns of
     `x`. ``mu`` and ``const`` are taken to be interior, and the rest are non-negative.
     Stationarity is not imposed.
