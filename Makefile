@@ -7,7 +7,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 SCRIPTS := benchmark model_size power published sharp_evidence table7 tables
 
-.PHONY: book test lint check-pages data clean $(SCRIPTS)
+.PHONY: book test lint check-pages check-wheel data clean $(SCRIPTS)
 
 book: $(READY)  ## Run every chapter and build _build/html/index.html
 	rm -rf _build
@@ -23,6 +23,10 @@ lint: $(READY)
 
 check-pages: $(READY)  ## Open the built book in Chromium
 	$(BIN)/python book/scripts/check_pages.py
+
+check-wheel:  ## Run the README's example from a wheel, and from the last commit by its git URL
+	PYTHON=$(PYTHON) .ci/check_install
+	PYTHON=$(PYTHON) .ci/check_install "git+file://$(CURDIR)"
 
 data: $(READY)  ## Download the Oxford-Man mirror into the cache
 	$(BIN)/python -c "import lrcv; lrcv.datasets.fetch_oxford_man()"

@@ -25,6 +25,9 @@ FIND_FAULTS = """async () => {
             .map((e) => "bad TeX: " + e.textContent),
         ...all("img").filter((e) => !e.naturalWidth).map((e) => "broken image: " + e.src),
         ...all(".traceback, .output.stderr").map((e) => "traceback: " + e.textContent),
+        ...(all(".btn-download-source-button").length ? [] : ["no download button"]),
+        ...(all(".cell").length && !all(".btn-download-notebook-button").length
+            ? ["no notebook to download"] : []),
         ...(root.scrollWidth > root.clientWidth ? ["scrolls sideways on a phone"] : []),
     ];
 }"""
@@ -45,6 +48,14 @@ def broken_links(page: Page, site: Path, origin: str) -> list[str]:
             if not target.exists() or (parts.fragment and anchor not in target.read_text("utf-8")):
                 broken.append(f"broken link: {link}")
     return broken
+
+
+def photograph(page: Page, folder: Path, name: str) -> None:
+    for device, size in ("phone", PHONE), ("desktop", DESKTOP):
+        page.set_viewport_size(size)
+        for theme in "light", "dark":
+            page.evaluate(f"document.documentElement.dataset.theme = '{theme}'")
+            page.screenshot(path=folder / f"{name}-{device}-{theme}.png", full_page=True)
 
 
 def check(site: Path, screenshots: Path | None) -> list[str]:
@@ -70,10 +81,7 @@ def check(site: Path, screenshots: Path | None) -> list[str]:
             found = page.evaluate(FIND_FAULTS) + broken_links(page, site, origin)
             faults += [f"{path.name}: {fault}" for fault in found]
             if screenshots:
-                page.set_viewport_size(DESKTOP)
-                for theme in "light", "dark":
-                    page.evaluate(f"document.documentElement.dataset.theme = '{theme}'")
-                    page.screenshot(path=screenshots / f"{path.stem}-{theme}.png", full_page=True)
+                photograph(page, screenshots, path.stem)
     print(f"Checked {len(paths)} pages and found {len(faults)} faults.")
     return faults
 

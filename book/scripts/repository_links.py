@@ -4,8 +4,14 @@ The address is the environment variable LRCV_REPOSITORY. Without it there are no
 each chapter still offers its notebook for download.
 """
 
+import json
 import os
+import re
 from typing import Any
+
+from docutils import nodes
+
+EVAL_ROLE = re.compile(r"\{eval\}`[^`]+`")
 
 
 def add_repository(_app: Any, config: Any) -> None:
@@ -21,13 +27,25 @@ def add_repository(_app: Any, config: Any) -> None:
         }
 
 
-def offer_notebook(app: Any, page: str, _template: str, context: dict, _tree: Any) -> None:
+def with_numbers(notebook: str, tree: nodes.document) -> str:
+    """Jupyter shows an eval role as code, so put the page's number in its place."""
+    content = json.loads(notebook)
+    prose = [cell for cell in content["cells"] if cell["cell_type"] == "markdown"]
+    numbers = [n.astext() for n in tree.findall(nodes.inline) if "text_plain" in n["classes"]]
+    if len(numbers) != sum(len(EVAL_ROLE.findall("".join(cell["source"]))) for cell in prose):
+        return notebook
+    for cell in prose:
+        cell["source"] = EVAL_ROLE.sub(lambda _: numbers.pop(0), "".join(cell["source"]))
+    return json.dumps(content, indent=1)
+
+
+def offer_notebook(app: Any, page: str, _template: str, context: dict, tree: Any) -> None:
     """The theme offers the notebook only along with a launch button."""
     notebook = app.outdir.parent / "jupyter_execute" / f"{page}.ipynb"
     if "kernelspec" in app.env.metadata.get(page, {}) and notebook.exists():
         target = app.outdir / "_sources" / f"{page}.ipynb"
         target.parent.mkdir(parents=True, exist_ok=True)
-        target.write_bytes(notebook.read_bytes())
+        target.write_text(with_numbers(notebook.read_text("utf-8"), tree), "utf-8")
         context["ipynb_source"] = f"{page}.ipynb"
 
 
