@@ -3,7 +3,7 @@ author: The lrcv developers
 copyright: "2026"
 only_build_toc_files: true
 exclude_patterns: [".*", _build, dist]
-bibtex_bibfiles: [book/references.bib, book/references_use.bib]
+bibtex_bibfiles: [book/references.bib]
 
 execute:
   execute_notebooks: inline  # always runs, and lets the prose quote a cell's numbers
