@@ -47,7 +47,7 @@ class Method:
         self.statistic = problem.statistic
         self._worst: Array | None = None
         if np.isfinite(problem.room).any():
-            nuisance_box(problem, eta or alpha / 10, _FIRST_DRAWS)  # refuses if it is too wide
+            nuisance_box(problem, spent_eta(alpha, eta), _FIRST_DRAWS)  # refuses if too wide
 
     @property
     def _whole_space(self) -> Box:
@@ -118,6 +118,10 @@ class Method:
             if abs(count - expected) < _CERTAIN * error:
                 return None
         return bool(count < expected)
+
+
+def spent_eta(alpha: float, eta: float | None) -> float:
+    return eta or alpha / 10
 
 
 def require_tail(level: float, draws: int) -> None:

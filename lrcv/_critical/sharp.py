@@ -44,13 +44,18 @@ class Sharp(Uniform):
             for b in self._search.peaks(box, level, draws)
         )
 
+    def _largest_tail(self, simulation: Simulation, tail: float) -> float:
+        """The b that is worst at the test's level need not be the worst at the statistic."""
+        return max(tail, self._tail(simulation.box, tail, len(simulation.values)))
+
     def run(self, draws: int | None, resolve: bool = True) -> Simulation:
         simulation = super().run(draws, resolve)
         if draws is None and self.eta:
             # The two methods may stop at different draws. That noise must not put this one higher.
             ceiling = self._ceiling().run(None, resolve=False)
-            if ceiling.critical_value < simulation.critical_value + 6 * simulation.mc_error:
-                ceiling = self._ceiling().run(None, resolve)
+            close = ceiling.critical_value < simulation.critical_value + 6 * simulation.mc_error
+            if close and resolve and not ceiling.resolves(self.statistic):
+                ceiling = self._ceiling().run(None)
             if ceiling.critical_value < simulation.critical_value:
                 return replace(ceiling, worst=simulation.worst)
         return simulation

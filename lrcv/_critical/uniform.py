@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from lrcv._critical.box import Box, BoxReachesBothBoundsError, nuisance_box
-from lrcv._critical.method import Method, Simulation
+from lrcv._critical.method import Method, Simulation, spent_eta
 from lrcv._critical.problem import Problem
 from lrcv._limit.quantile import tail_probability
 
@@ -18,7 +18,7 @@ class Uniform(Method):
         super().__init__(problem, alpha, eta)
         self._fixed_eta = eta
         if len(problem.beta):  # otherwise there is no box that could miss
-            self.eta = eta or alpha / 10
+            self.eta = spent_eta(alpha, eta)
 
     def _box(self, draws: int) -> Box:
         return nuisance_box(self.problem, self.eta, draws)
@@ -26,12 +26,16 @@ class Uniform(Method):
     def _tail(self, box: Box, level: float, draws: int) -> float:
         return tail_probability(self._null_draws(box, level, draws), self.statistic)
 
+    def _largest_tail(self, simulation: Simulation, tail: float) -> float:
+        """The tail in the simulation's own box, given that of its draws."""
+        return tail
+
     def pvalue(self, simulation: Simulation) -> float:
         tail, draws = super().pvalue(simulation), len(simulation.values)
         if tail == 1 or not len(self.problem.beta):
             return tail
         if self._fixed_eta or not self.eta:
-            pvalue = self.eta + max(tail, self._tail(simulation.box, tail, draws))
+            pvalue = self.eta + self._largest_tail(simulation, tail)
         else:
             pvalue = self._root(tail, draws)
         if self.statistic > simulation.critical_value:

@@ -14,7 +14,7 @@ from tqdm import tqdm
 
 from lrcv import _checks as check
 from lrcv import designs
-from lrcv._critical.method import require_tail
+from lrcv._critical.method import require_tail, spent_eta
 from lrcv._critical.registry import METHODS
 from lrcv._errors import warn
 from lrcv._inference.hypothesis import Hypothesis, Names, listed, null_values
@@ -125,7 +125,7 @@ def run_study(
         check.integer(draws, "draws", 1, check.MAX_DRAWS),
         check.integer(seed, "seed", 0),
     )
-    require_tail(alpha - (eta or alpha / 10), draws)
+    require_tail(alpha - spent_eta(alpha, eta), draws)
     replications = check.integer(replications, "replications", 1)
     workers, cells = check.worker_count(workers), cells_by_key(grid)
     if clash := [name for cell in cells.values() for name in cell if name in _COLUMNS]:
