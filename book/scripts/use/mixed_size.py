@@ -15,7 +15,7 @@ from book.scripts.harness import store, study
 
 PLACES = ["at", "near", "far"]
 BOTH = [False, True]
-EVERY = ["uniform", "sharp", "ssci", "naive"]
+EVERY = ["uniform", "sharp", "ssci", "naive", "auto"]
 JOINT = ["auto", "uniform", "naive"]
 
 
