@@ -13,13 +13,13 @@ from lrcv._critical.box import Box
 from lrcv._critical.problem import LimitProblem
 from lrcv._limit.quantile import largest
 from lrcv._limit.solver import Tail
+from lrcv._progress import progress_bar
 from lrcv._typing import Array
 
 _EXPLORING_DRAWS = 2**12
 _REFINING_DRAWS = 2**15
 _LEAST_RANK = 20  # a thinner tail than this is searched at this rank
 _FAR = 0.99  # about 200 standard errors, which stands for infinity
-_QUIET_SECONDS = 3
 _NEGLIGIBLE = 0.003  # a share of the height that is not worth more draws to gain
 _AT_ONCE = 50  # points, so that a long search shows progress and answers Ctrl-C
 
@@ -169,9 +169,7 @@ class Search:
             return [box[0]]
         few, many = min(draws, _EXPLORING_DRAWS), min(draws, _REFINING_DRAWS)
         depth = np.log(max(level, _LEAST_RANK / few))
-        with tqdm(
-            desc="Searching the box", unit=" points", delay=_QUIET_SECONDS, leave=False
-        ) as bar:
+        with progress_bar("Searching the box", unit=" points") as bar:
             similar = [bs for at, used, bs in self._found if abs(at - depth) < 0.7 and used == few]
             if similar:
                 starts = similar[-1]

@@ -25,7 +25,9 @@ class Equations:
 
 
 @dataclass(frozen=True)
-class _Penalised(Objective):
+class Penalised(Objective):
+    """The augmented Lagrangian. Its `pull` at a maximum gives the next round's multipliers."""
+
     objective: Objective
     equations: Equations
     stiffness: Array
@@ -65,7 +67,7 @@ def maximise_on(
 ) -> Maximum:
     """As `maximise`. `inverse_hessian` sets the scale on which the equations are met."""
     metric = inverse(equations.weights @ inverse_hessian @ equations.weights.T)
-    penalised = _Penalised(objective, equations, _STIFFNESS * metric, np.zeros(len(metric)))
+    penalised = Penalised(objective, equations, _STIFFNESS * metric, np.zeros(len(metric)))
     params, last = start, np.inf
     for _ in range(_ROUNDS):
         found = maximise(penalised, params, lower, upper, max_iter)

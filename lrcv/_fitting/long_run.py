@@ -6,6 +6,11 @@ from lrcv import _checks as check
 from lrcv._typing import Array
 
 
+def default_lags(periods: float) -> int:
+    """Newey and West's rule of thumb, which statsmodels and linearmodels use too."""
+    return int(4 * (periods / 100) ** (2 / 9))
+
+
 def hac_lags(cov: str, maxlags: Any, nobs: int) -> int:
     """The number of lags that `cov` uses: none unless it is HAC."""
     if cov != "HAC":
@@ -13,7 +18,7 @@ def hac_lags(cov: str, maxlags: Any, nobs: int) -> int:
             raise ValueError(f'maxlags has no effect with cov="{cov}". Use cov="HAC", or omit it.')
         return 0
     if maxlags is None:
-        return int(4 * (nobs / 100) ** (2 / 9))
+        return default_lags(nobs)
     return check.integer(maxlags, "maxlags", 0, nobs - 1)
 
 

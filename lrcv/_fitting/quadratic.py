@@ -95,12 +95,18 @@ class Quadratic(Model):
                 "Centre or drop some of their variables."
             )
         weight, centre, lower, upper = inverse(block), self._centre[held], lower[held], upper[held]
-        step = np.clip(0.0, lower - centre, upper - centre)
-        if not solve_box_qp(weight, np.zeros(len(held)), lower - centre, upper - centre, step):
-            raise ConvergenceError("The constrained fit failed. Drop nearly collinear variables.")
+        step = shortest_step(weight, lower - centre, upper - centre)
         params = self._centre + self._metric[:, held] @ (weight @ step)
         params[held] = take_step(centre, step, lower, upper)
         return params, float(step @ weight @ step)
+
+
+def shortest_step(weight: Array, least: Array, most: Array) -> Array:
+    """The step between `least` and `most` that minimises step′ `weight` step."""
+    step = np.clip(0.0, least, most)
+    if not solve_box_qp(weight, np.zeros(len(step)), least, most, step):
+        raise ConvergenceError("The constrained fit failed. Drop nearly collinear variables.")
+    return step
 
 
 def take_step(point: Array, step: Array, lower: Array, upper: Array) -> Array:

@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from lrcv._input.labels import nested
 from lrcv._typing import Array
 
 
@@ -34,13 +35,6 @@ class Projection:
         if self.dummies is not None:
             leverage += self.dummies.data**2
         return np.maximum(1 - leverage, 0)
-
-
-def nested(inner: Array, outer: Array) -> bool:
-    """Whether each level of `inner` lies within one level of `outer`."""
-    home = np.empty(inner.max() + 1, outer.dtype)
-    home[inner] = outer
-    return bool((home[inner] == outer).all())
 
 
 class Units:

@@ -9,17 +9,15 @@ import numpy as np
 
 from lrcv._contract.fitted import Curvature, Fitted, Model, Noise, Null, Restricted
 from lrcv._contract.space import Space
-from lrcv._errors import ConvergenceError
 from lrcv._fitting.equations import Equations, maximise_on
 from lrcv._fitting.information import flat_direction, irregular_at, undefined_on_bound, unidentified
+from lrcv._fitting.maxima import beats, failure, failure_under_null, highest, only_local
 from lrcv._fitting.newton import Maximum, Objective, maximise
 from lrcv._fitting.noise import from_shares
 from lrcv._input.expressions import including
 from lrcv._linalg import inverse, is_positive_definite, sandwich
 from lrcv._typing import Array
 
-# Two maxima closer than this in log-likelihood are the same one.
-_SAME_MAXIMUM = 1e-6
 _RAN_TO_BOUND = 1e-4  # of the start's distance from it
 _NEAR = 2  # standard errors, within which a nuisance parameter may well be on its bound
 _FLAT = 0.25  # a Hessian with less of the expected information, in some direction, steps wildly
@@ -29,7 +27,8 @@ _EXPECTED_INFORMATION = (
 )
 
 
-def _holding(held: list[int], matrix: Array) -> Array:
+def holding(held: list[int], matrix: Array) -> Array:
+    """`matrix`, changed in place so that the `held` parameters have no part in its inverse."""
     if held:
         matrix[held] = matrix[:, held] = 0
         matrix[held, held] = 1
@@ -90,20 +89,15 @@ class QuasiLikelihood(Model):
         if found := self.objective.irregularity(params):
             raise ValueError(irregular_at(self.space, found, where))
 
-    def _climb(self, start: Array, space: Space) -> Maximum:
-        return self._highest(maximise, start, space)
-
-    def _highest(self, method: Callable[..., Maximum], start: Array, space: Space) -> Maximum:
+    def _climb(self, start: Array, space: Space, equations: Equations | None = None) -> Maximum:
+        method = maximise if equations is None else partial(maximise_on, equations, self._bread)
         lower, upper = space.lower / self.units, space.upper / self.units
         climb = partial(method, self.objective, lower=lower, upper=upper, max_iter=self.max_iter)
         first = climb(start)
-        restarts, unit = self.objective.restarts(first.params), self.objective.unit
-        others = [other for other in restarts if (other != start).any()]
-        if not others:
-            return first
-        maxima = [first, *map(climb, others)]
-        same = _SAME_MAXIMUM * min((unit(m.params) for m in maxima if m.converged), default=0)
-        return max(maxima, key=lambda found: found.value + same * found.converged)
+        others = [
+            other for other in self.objective.restarts(first.params) if (other != start).any()
+        ]
+        return highest([first, *map(climb, others)], self.objective)
 
     def _in_own_units(self, params: Array, space: Space) -> Array:
         """Rescaling must not round an estimate off its bound."""
@@ -114,15 +108,15 @@ class QuasiLikelihood(Model):
         """`hessian` itself, which is minus the Hessian, or what stands in for it."""
         held = self.objective.held(params)
         # Rounding can make a singular Hessian look definite, but not a singular Gram matrix.
-        information = _holding(held, self.objective.information(params))
+        information = holding(held, self.objective.information(params))
         if not is_positive_definite(information):
             raise unidentified(self.space, flat_direction(information))
         if self.expected:
             return information
-        definite = is_positive_definite(_holding(held, hessian))
+        definite = is_positive_definite(holding(held, hessian))
         takes_step = self.space.on_bound(self._in_own_units(params, self.space)).any()
         if kind != "observed" and takes_step:
-            expected = _holding(held, self.objective.expected_information(params))
+            expected = holding(held, self.objective.expected_information(params))
             steady = (
                 kind == "safe" and definite and is_positive_definite(hessian - _FLAT * expected)
             )
@@ -147,22 +141,18 @@ class QuasiLikelihood(Model):
         bread, units = inverse(curvature), np.outer(self.units, self.units)
         solved = replace(self)
         solved.maximum, solved._bread = maximum, bread
-        failure = (
-            f"The fit did not converge in {maximum.iterations} iterations, so it cannot be "
-            "tested. Raise max_iter, or simplify the model."
-        )
         return Fitted(
             model=solved,
             space=self.space,
             params=self._in_own_units(maximum.params, self.space),
             one_step=(maximum.params + bread @ score) * self.units,
             inverse_hessian=bread * units,
-            cov=sandwich(bread, _holding(held, self.score_cov(maximum.params, curvature))) * units,
+            cov=sandwich(bread, holding(held, self.score_cov(maximum.params, curvature))) * units,
             cov_type=self.cov_type,
             nobs=self.nobs,
             loglikelihood=None if self.offset is None else float(maximum.value + self.offset),
             hessian_fallback=fallback,
-            failure="" if maximum.converged else failure,
+            failure=failure(maximum),
             notes=(_EXPECTED_INFORMATION,) if fallback else (),
         )
 
@@ -198,11 +188,7 @@ class QuasiLikelihood(Model):
         if (null.fitted.params[positions] == values).all():
             return Restricted(null.fitted.params, 0.0)
         space, equations = self._under(null)
-        if equations is None:
-            restricted = self._climb(maximum.params, space)
-        else:
-            method = partial(maximise_on, equations, self._bread)
-            restricted = self._highest(method, maximum.params, space)
+        restricted = self._climb(maximum.params, space, equations)
         if np.isinf(restricted.value):
             fixed = np.flatnonzero((space.lower == space.upper) & self.space.on_bound(space.lower))
             if len(fixed):
@@ -210,20 +196,14 @@ class QuasiLikelihood(Model):
             raise ValueError("The likelihood is not finite under this null. Test another value.")
         if not restricted.converged:
             self._require_regular(restricted.params, "at the restricted fit")
-            raise ConvergenceError(
-                f"The fit under the null did not converge in {restricted.iterations} iterations, "
-                "so there is no verdict. Raise max_iter, or simplify the model."
-            )
+            raise failure_under_null(restricted)
         params = null.space.all_values(self._in_own_units(restricted.params, space))
         params[positions] = values
         result = Restricted(params, 0.0)
-        same = _SAME_MAXIMUM * self.objective.unit(restricted.params)
-        if restricted.value > maximum.value + same:
+        if beats(restricted, maximum, self.objective):
             maximum = self._climb(restricted.params, self.space)
             refitted = self._summarise(maximum).over(null.space)
-            if refitted.failure:
-                raise ConvergenceError(refitted.failure)
-            result = replace(result, refitted=refitted, doubts=(_only_local(refitted),))
+            result = replace(result, refitted=refitted, doubts=(only_local(refitted),))
             if (refitted.params[positions] == values).all():
                 return result
         return replace(result, statistic=max(2 * float(maximum.value - restricted.value), 0.0))
@@ -253,13 +233,3 @@ class QuasiLikelihood(Model):
                 moved[i] = nearer[i]
                 if found := self.objective.irregularity(moved / self.units):
                     yield irregular_at(space, found, f"on the nearby bound of {space.names[i]!r}")
-
-
-def _only_local(refitted: Fitted) -> str:
-    height = ""
-    if refitted.loglikelihood is not None:
-        height = f", whose log-likelihood is {refitted.loglikelihood:.3f}"
-    return (
-        "The restricted fit beat the unrestricted one, which was only a local maximum. "
-        f"The test uses a new fit{height}."
-    )

@@ -9,7 +9,6 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from lrcv import _checks as check
 from lrcv._contract.resampling import Truth
@@ -19,6 +18,7 @@ from lrcv._critical.simulated_rules import Sharp, Shrinkage
 from lrcv._critical.simulation import VERDICT_ERRORS, Simulation, Simulator, require_tail
 from lrcv._inference.auto import AUTO
 from lrcv._inference.null_fit import NullFit
+from lrcv._progress import progress_bar
 from lrcv._typing import Array
 
 CAVEATS = {
@@ -47,7 +47,6 @@ _IDLE = 4  # standard errors from its bound, beyond which a parameter does not m
 _FIRST_BATCH = 16
 _STREAM = 0xB007  # keeps the resamples apart from data that were drawn with the same seed
 _TIE = 1e-9  # a resample may be the sample itself, but for rounding
-_QUIET_SECONDS = 2
 
 
 def bootstrap_method(method: str) -> str:
@@ -103,7 +102,7 @@ class Bootstrap:
     def decide(self) -> Decision:
         box, b = self._point()
         values, done = np.empty(self._resamples), 0
-        progress = tqdm(total=len(values), desc="Resampling", delay=_QUIET_SECONDS, leave=False)
+        progress = progress_bar("Resampling", total=len(values))
         with progress as bar, closing(self._batches(b)) as batches:
             for batch in batches:
                 values[done : done + len(batch)] = batch

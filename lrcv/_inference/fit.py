@@ -9,10 +9,7 @@ from lrcv import _checks as check
 from lrcv._contract.fitted import Fitted
 from lrcv._critical.registry import METHODS
 from lrcv._errors import ConvergenceError, warn
-from lrcv._inference.assumptions import (
-    doubts_about_fit,
-    notes_about_fit,
-)
+from lrcv._inference.assumptions import doubts_about_fit, notes_about_fit
 from lrcv._inference.auto import CHOICES, chosen_method
 from lrcv._inference.bootstrap import bootstrap_method, resample_count
 from lrcv._inference.digits import df_text

@@ -18,12 +18,12 @@ from lrcv._inference.hypothesis import columns_of, parse_null, with_names
 from lrcv._inference.null_fit import NullFit, suits
 from lrcv._inference.options import Options
 from lrcv._inference.tangled import reach
+from lrcv._progress import progress_bar
 
 # In standard errors: even steps, then growing ones for a likelihood that flattens out.
 _STEPS = np.r_[np.arange(1, 17) / 2, 8 * 1.3 ** np.arange(1, 50)]
 _REJECTIONS_IN_A_ROW = 4
 _SECANT_STEPS = 6
-_QUIET_SECONDS = 2
 _SEARCHED_EDGE = 1e-4  # standard errors, far below the simulation error
 
 Pieces = list[tuple[float, float]]
@@ -198,7 +198,7 @@ class _Scan:
 
 def confidence_set(fitted: Fitted, name: str, method: str, options: Options) -> ConfidenceSet:
     fitted = with_names(fitted, [name], options.interior)
-    with tqdm(desc=f"Interval for {name}", unit=" nulls", delay=_QUIET_SECONDS, leave=False) as bar:
+    with progress_bar(f"Interval for {name}", unit=" nulls") as bar:
         return _inverted(_Nulls(fitted, name, options, bar), name, method)
 
 

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from lrcv import _checks as check
-from lrcv._input.frames import as_pandas, require_memory, require_readable, row_labels
+from lrcv._input.frames import as_pandas, require_readable, row_labels
+from lrcv._input.memory import require_memory
 from lrcv._input.precision import MARGIN
 from lrcv._input.time_order import row_label
 from lrcv._typing import Array

@@ -14,8 +14,9 @@ import pandas as pd
 from lrcv import _checks as check
 from lrcv._input.algebra import sources_of, warn_of_lost_terms, with_powers
 from lrcv._input.date_columns import warn_of_disorder
-from lrcv._input.frames import as_frame, require_memory, require_readable
+from lrcv._input.frames import as_frame, require_readable
 from lrcv._input.lookalikes import warn_of_lookalikes
+from lrcv._input.memory import require_memory
 from lrcv._input.precision import rounding_errors
 from lrcv._input.time_order import row_label
 from lrcv._typing import Array
@@ -106,9 +107,15 @@ def outside_brackets(formula: str) -> str:
     return formula
 
 
+def split_keeping(formula: str, pattern: str) -> list[str]:
+    """Pieces and separators by turns, splitting only outside brackets and quotes."""
+    separators = re.finditer(pattern, outside_brackets(formula))
+    cuts = [end for found in separators for end in found.span()]
+    return [formula[i:j].strip() for i, j in pairwise([0, *cuts, len(formula)])]
+
+
 def split_outside_brackets(formula: str, separators: str) -> list[str]:
-    cuts = [i for i, mark in enumerate(outside_brackets(formula)) if mark in separators]
-    return [formula[i + 1 : j].strip() for i, j in pairwise([-1, *cuts, len(formula)])]
+    return split_keeping(formula, f"[{re.escape(separators)}]")[::2]
 
 
 def _is_quantity(factor: Any, frame: pd.DataFrame) -> bool:

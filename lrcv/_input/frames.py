@@ -1,21 +1,15 @@
-"""Other libraries' frames and series as pandas', and the memory that a design may take."""
+"""Other libraries' frames and series as pandas'."""
 
-import os
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lrcv._typing import Array
-
-_COPIES = 4  # of the design, that a fit holds at once
-_QUOTAS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 @dataclass(frozen=True)
@@ -152,25 +146,3 @@ def as_frame(data: Any) -> pd.DataFrame:
             f"data must be a DataFrame of pandas, polars or pyarrow, not {type(data).__name__}."
         )
     return frame
-
-
-def require_memory(rows: int, columns: int, cure: str) -> None:
-    """Refuse a design before building it, or the system would kill the process in silence."""
-    needed = 8 * _COPIES * columns * (rows + min(rows, columns))
-    if needed > memory():
-        raise ValueError(
-            f"The design matrix is too large: {rows:,} rows by {columns:,} columns need about "
-            f"{needed / 1e9:,.1f} GB of memory to fit, and there are {memory() / 1e9:,.1f}. {cure}"
-        )
-
-
-@cache
-def memory() -> float:
-    """In bytes. Windows does not say, but there an allocation that is too large fails cleanly."""
-    limits = (
-        [64e9] if os.name == "nt" else [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    )
-    for path in _QUOTAS:
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
-    return min(limits)

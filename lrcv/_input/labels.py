@@ -69,6 +69,13 @@ def compact(*columns: Array) -> Array:
     return codes
 
 
+def nested(inner: Array, outer: Array) -> bool:
+    """Whether each level of the codes `inner` lies within one level of `outer`."""
+    home = np.empty(inner.max() + 1, outer.dtype)
+    home[inner] = outer
+    return bool((home[inner] == outer).all())
+
+
 def label_codes(column: Any, name: str) -> Array:
     """Codes from 0, with NaN for a missing label. It warns of labels that may be meant as one."""
     column = exact_series(column) if isinstance(column, list | tuple) else pd.Series(column)

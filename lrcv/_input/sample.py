@@ -11,6 +11,7 @@ from lrcv._input.columns import Columns, shared_index
 from lrcv._input.labels import compact, read_labels
 from lrcv._typing import Array
 
+MISSING = ("raise", "drop")
 _CORRECT = "Correct or drop that row."
 
 

@@ -148,8 +148,8 @@ class StudyPlan:
 
     def _outcome(self, null_fit: NullFit, method: str, warned: list[str]) -> Tally:
         try:
-            rejects, oversized = self._verdict(null_fit, method)
-            doubted = bool(warned or null_fit.doubts or oversized)
+            rejects, doubted = self._verdict(null_fit, method)
+            doubted = bool(warned or null_fit.doubts or doubted)
         except _FAILURES as error:
             return Tally.failure(error)
         return Tally(1, int(rejects), 0, null_fit.fitted.hessian_fallback, doubted)
@@ -164,7 +164,7 @@ class StudyPlan:
             rejects, method = null_fit.problem.statistic > FIXED_VALUE, "naive"
         else:
             rejects = null_fit.rejects(method, *levels, self.draws)
-        return rejects, bool(null_fit.oversized(method, *levels))
+        return rejects, bool(null_fit.doubts_about(method, *levels))
 
 
 def _fingerprint(fitted: Fitted) -> list[float]:

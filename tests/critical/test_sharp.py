@@ -84,6 +84,6 @@ def test_slopes_are_the_derivatives_in_b():
 def test_only_a_long_search_shows_progress(capsys, monkeypatch):
     lrcv.sharp_cv([0], nobs=1, omega=np.eye(2))
     assert not capsys.readouterr().err
-    monkeypatch.setattr(search, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr("lrcv._progress._QUIET_SECONDS", 0)
     lrcv.sharp_cv([0], nobs=1, omega=np.eye(2))
     assert "Searching the box" in capsys.readouterr().err

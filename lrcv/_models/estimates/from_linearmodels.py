@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lrcv._fitting.long_run import default_lags
 from lrcv._models.estimates.noise import (
     Counted,
     Equation,
@@ -89,7 +90,7 @@ def _panel_scheme(estimator: Any) -> Scheme:
         return Scheme(pooled=kind == "HomoskedasticCovariance")
     periods, bandwidth = as_codes(estimator._time_ids), estimator._bandwidth
     if bandwidth is None:
-        bandwidth = int(4 * ((periods[0].max() + 1) / 100) ** (2 / 9))
+        bandwidth = default_lags(periods[0].max() + 1)
     lags = bartlett_lags(bandwidth, estimator._kernel)
     if kind == "DriscollKraay":
         return Scheme(periods, lags)

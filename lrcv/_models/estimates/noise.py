@@ -11,6 +11,7 @@ from lrcv._contract.fitted import Noise
 from lrcv._fitting.long_run import long_run_cov
 from lrcv._fitting.noise import Cures, LinearSandwich, from_shares, with_lags
 from lrcv._fitting.quadratic_form import Units
+from lrcv._input.labels import compact, nested
 from lrcv._typing import Array
 
 _FEW_CLUSTERS = 500  # with more, leaving one out changes too little to be worth the loop
@@ -69,9 +70,10 @@ def not_nested(absorbed: int, effects: Sequence[Array], scheme: Scheme) -> int:
     if not scheme.clusters:
         return absorbed
     clusters = min(scheme.clusters, key=np.max)
-    for codes in effects:
-        levels = pd.Series(clusters).groupby(np.ravel(codes)).nunique()
-        absorbed -= len(levels) if levels.max() == 1 else 0
+    for effect in effects:
+        codes = compact(np.ravel(effect))
+        if nested(codes, clusters):
+            absorbed -= int(codes.max()) + 1
     return max(absorbed, 0)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from lrcv._fitting.long_run import default_lags
 from lrcv._models.estimates.noise import (
     Counted,
     Equation,
@@ -49,7 +50,7 @@ def _scheme(result: Any, kinds: list[str]) -> Scheme | None:
     if kind.startswith("hac") and "maxlags" in options:
         lags = options["maxlags"]
         if lags is None:
-            lags = int(4 * (result.nobs / 100) ** (2 / 9))
+            lags = default_lags(result.nobs)
         periods = as_codes(options["time"]) if kind == "hac-groupsum" else []
         lags = bartlett_lags(lags, options.get("weights_func"))
         return Scheme(periods, lags, within_entities=kind == "hac-panel")

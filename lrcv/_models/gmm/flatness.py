@@ -24,7 +24,9 @@ def _order(
     above, below = moments.space.upper[i] - point[i], point[i] - moments.space.lower[i]
     direction, room = np.eye(len(point))[i] * (1 if above >= below else -1), max(above, below) / 2
     origin, step = moments(point), abs(moments.hint[i])
-    for _ in range(12 * np.isfinite(origin).all()):
+    if not np.isfinite(origin).all():
+        return np.nan
+    for _ in range(12):
         step = min(step, room)
         far = distance(moments(point + step * direction) - origin)
         if not far > 0:

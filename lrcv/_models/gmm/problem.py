@@ -1,12 +1,14 @@
 """A GMM fit as a test sees it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
 
 from lrcv._contract.fitted import Curvature, Fitted, Noise, Null, Restricted
 from lrcv._contract.space import Space
+from lrcv._fitting.equations import Equations
 from lrcv._fitting.newton import Maximum
 from lrcv._fitting.quasi_likelihood import QuasiLikelihood
 from lrcv._models.gmm.noise import NOTICEABLE, Sampling
@@ -20,10 +22,11 @@ class GMMProblem(QuasiLikelihood):
     _sampling: Sampling
     expected = True
 
-    def _highest(self, method: Callable[..., Maximum], start: Array, space: Space) -> Maximum:
+    def _climb(self, start: Array, space: Space, equations: Equations | None = None) -> Maximum:
         """Tells the criterion which parameters each null holds still."""
-        within = replace(self, objective=replace(self.objective, space=space))
-        return QuasiLikelihood._highest(within, method, start, space)
+        within = copy(self)
+        within.objective = replace(self.objective, space=space)
+        return QuasiLikelihood._climb(within, start, space, equations)
 
     def _summarise(self, maximum: Maximum, kind: Curvature = "safe") -> Fitted:
         fitted = super()._summarise(maximum, kind)

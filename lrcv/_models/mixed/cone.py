@@ -6,11 +6,12 @@ exactly on the edge.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import null_space
 
+from lrcv._fitting.equations import Equations, Penalised
 from lrcv._fitting.newton import Maximum, Objective, maximise
 from lrcv._linalg import inverse
 from lrcv._models.mixed.data import Block, MixedData, pairs_of
@@ -106,8 +107,8 @@ class Cone:
         self._held = {k: value / to_user[k, k] for k, value in given.items() if lone[k]}
         self.lone = np.array([k for k in np.flatnonzero(lone) if k not in self._held], np.intp)
         others += [(to_user[k], value) for k, value in given.items() if not lone[k]]
-        self._rows = np.array([row for row, _ in others]).reshape(-1, len(lone))
-        self._values = np.array([value for _, value in others])
+        weights = np.array([row for row, _ in others]).reshape(-1, len(lone))
+        self._equations = Equations(weights, np.array([value for _, value in others]))
         self.scalable = not np.any(values)
 
     def enter(self, variances: Array) -> Array:
@@ -131,18 +132,18 @@ class Cone:
         give_up: Callable[[Array], bool] = lambda _: False,
     ) -> Maximum:
         """From a `start` in the cone. `give_up` sees every step."""
-        if not len(self._rows) or not np.isfinite(objective.value(start)):
+        equations = self._equations
+        if not len(equations.values) or not np.isfinite(objective.value(start)):
             return self._newton(objective, start, max_iter, give_up)
-        # The method of multipliers: each round moves the target by what the last one missed.
-        rows, pull = self._rows, np.zeros(len(self._rows))
+        # The method of multipliers, with a penalty that rises from round to round.
+        rows, multipliers = equations.weights, np.zeros(len(equations.values))
         weight = inverse(rows @ np.linalg.solve(objective.information(start), rows.T))
         for penalty in _PENALTIES:
-            target = self._values + pull / penalty
-            penalised = _Penalised(objective, rows, target, penalty * weight)
+            penalised = Penalised(objective, equations, penalty * weight, multipliers)
             found = self._newton(penalised, start, max_iter, give_up)
-            start, missed = found.params, self._values - rows @ found.params
-            pull += penalty * missed
-            if not found.converged or missed @ weight @ missed < _MET:
+            start, misses = found.params, equations.misses(found.params)
+            multipliers = penalised.pull(start)
+            if not found.converged or misses @ weight @ misses < _MET:
                 return replace(found, value=objective.value(start))
         return replace(found, value=-np.inf, converged=False)
 
@@ -233,26 +234,3 @@ class Chart(Objective):
 
     def unit(self, params: Array) -> float:
         return self._unit
-
-
-@dataclass
-class _Penalised(Objective):
-    objective: Objective
-    rows: Array
-    target: Array
-    weight: Array
-
-    def value(self, params: Array) -> float:
-        missed = self.target - self.rows @ params
-        return self.objective.value(params) - missed @ self.weight @ missed / 2
-
-    def derivatives(self, params: Array) -> tuple[Array, Array]:
-        score, curvature = self.objective.derivatives(params)
-        pull = self.rows.T @ self.weight
-        return score + pull @ (self.target - self.rows @ params), curvature + pull @ self.rows
-
-    def information(self, params: Array) -> Array:
-        return self.objective.information(params) + self.rows.T @ self.weight @ self.rows
-
-    def unit(self, params: Array) -> float:
-        return self.objective.unit(params)

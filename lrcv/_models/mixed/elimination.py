@@ -18,8 +18,8 @@ from scipy import sparse
 from scipy.linalg import lapack
 from scipy.sparse.csgraph import connected_components
 
-from lrcv._input.frames import memory
-from lrcv._input.labels import compact
+from lrcv._input.labels import compact, nested
+from lrcv._input.memory import memory
 from lrcv._typing import Array
 
 _NARROW = 32  # crossed effects that are cheaper as dense columns than as sparse ones
@@ -55,13 +55,6 @@ class Grouping:
 
     def subset(self, rows: Array) -> "Grouping":
         return Grouping(compact(self.codes[rows]), self.values[rows], self.pairs, self.parameters)
-
-
-def parents(codes: Array, outer: Array) -> Array | None:
-    """The level of `outer` in which each level of `codes` lies, or None if they are crossed."""
-    found = np.empty(codes.max() + 1, np.intp)
-    found[codes] = outer
-    return found if np.array_equal(found[codes], outer) else None
 
 
 def spread(values: Any, codes: Array, count: int) -> sparse.csr_array:
@@ -327,11 +320,14 @@ def _sum_nodes(summing: Any, matrices: Array) -> Array:
 
 def _chains(groupings: Sequence[Grouping]) -> Iterator[_Chain]:
     finest, *others = sorted(groupings, key=lambda grouping: -grouping.levels)
-    nested, crossed = [finest], list[Grouping]()
+    nesting, crossed = [finest], []
     for grouping in others:
-        (crossed if parents(nested[-1].codes, grouping.codes) is None else nested).append(grouping)
+        if nested(nesting[-1].codes, grouping.codes):
+            nesting.append(grouping)
+        else:
+            crossed.append(grouping)
     if sum(grouping.levels * grouping.values.shape[1] for grouping in crossed) <= _NARROW:
-        stages = [_Stage([grouping], grouping.codes) for grouping in nested[1:]]
+        stages = [_Stage([grouping], grouping.codes) for grouping in nesting[1:]]
         if crossed:
             stages.append(_Stage(crossed, np.zeros_like(finest.codes)))
         yield _Chain(finest, stages, slice(None))

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from lrcv._input.formula import outside_brackets
+from lrcv._input.formula import outside_brackets, split_keeping
 
 _EXAMPLE = '"y ~ x + (x|g) + (1|h)"'
 _CALL = r"(?<![\w.`])"
@@ -28,22 +28,16 @@ class Written:
     grouping: str
 
 
-def split(text: str, separator: str) -> list[str]:
-    """Pieces and separators by turns, splitting only outside brackets and quotes."""
-    cuts = [end for found in re.finditer(separator, outside_brackets(text)) for end in found.span()]
-    return [text[a:b].strip() for a, b in zip([0, *cuts], [*cuts, len(text)], strict=True)]
-
-
 def parse(formula: Any) -> tuple[str, str, list[Written]]:
     """The outcome, the fixed terms and the random ones."""
-    sides = split(_respelled(formula), "~") if isinstance(formula, str) else []
+    sides = split_keeping(_respelled(formula), "~") if isinstance(formula, str) else []
     if len(sides) != 3 or not sides[0]:
         raise ValueError(f"formula must be text of the form {_EXAMPLE}, not {formula!r}.")
-    outcome, pieces, fixed, terms = sides[0], ["+", *split(sides[2], "[+-]")], "1", []
+    outcome, pieces, fixed, terms = sides[0], ["+", *split_keeping(sides[2], "[+-]")], "1", []
     while pieces:
         sign, piece, *pieces = pieces
         if sign == "+" and piece.startswith("((") and "|" in piece:  # as lme4 prints (x||g)
-            pieces = [sign, *split(piece[1:-1], "[+-]"), *pieces]
+            pieces = [sign, *split_keeping(piece[1:-1], "[+-]"), *pieces]
         elif sign == "+" and piece.startswith("offset("):
             outcome = f"I(({outcome}) - {piece.removeprefix('offset')})"
         # A bar in a name, in text or in a call such as I(a | b) belongs to a fixed term.
@@ -73,7 +67,7 @@ def _respelled(formula: str) -> str:
 
 def _random(sign: str, piece: str) -> Written:
     bare = piece.removeprefix("diag")
-    parts = split(bare[1:-1], r"\|\|?")
+    parts = split_keeping(bare[1:-1], r"\|\|?")
     if sign + bare[0] + bare[-1] != "+()" or len(parts) != 3 or not all(parts):
         raise ValueError(
             f"Cannot read {piece!r} as a random term. Add each one in its own brackets, as in "

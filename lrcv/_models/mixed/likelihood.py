@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 
 from lrcv._contract.fitted import Fitted, Model, Noise, Null, Restricted
 from lrcv._contract.space import DependenceError, Space
-from lrcv._errors import ConvergenceError
+from lrcv._fitting.maxima import beats, failure, failure_under_null, only_local
 from lrcv._fitting.newton import Maximum
 from lrcv._input.expressions import including
 from lrcv._linalg import inverse
@@ -22,7 +22,7 @@ from lrcv._models.mixed.objective import Limits, MixedObjective, Point
 from lrcv._models.mixed.resampling import ParametricBootstrap
 from lrcv._models.mixed.residuals import Residuals
 from lrcv._models.mixed.satterthwaite import ml_noise, reml_df
-from lrcv._models.mixed.search import SAME_MAXIMUM, moment_estimate, search
+from lrcv._models.mixed.search import moment_estimate, search
 from lrcv._typing import Array
 
 _MANY_GROUPS = 100  # with fewer, a symmetric 95% interval for a variance misses over 7% of the time
@@ -63,10 +63,6 @@ class MixedLikelihood(Model):
         rows = data.design.n - self.reml * self._p
         offset = rows * np.log(data.scale)
         offset += self.reml * np.log(abs(data.design.triangle.diagonal())).sum()
-        failure = (
-            f"The fit did not converge in {maximum.iterations} iterations, so it cannot be "
-            "tested. Raise max_iter, or simplify the model."
-        )
         return Fitted(
             model=self,
             space=space,
@@ -79,7 +75,7 @@ class MixedLikelihood(Model):
             loglikelihood=float(maximum.value - offset),
             skewed=self._skewed(point),
             n_linear=self._p,
-            failure="" if maximum.converged else failure,
+            failure=failure(maximum),
             notes=tuple(
                 f"The covariance matrix of the effects of {block.term.grouping!r} is singular, "
                 "on the edge of what is possible. Tests allow for that."
@@ -192,22 +188,14 @@ class MixedLikelihood(Model):
                 "be positive. Test another value, in a dict."
             )
         if not found.converged:
-            raise ConvergenceError(
-                f"The fit under the null did not converge in {found.iterations} iterations, so "
-                "there is no verdict. Raise max_iter, or simplify the model."
-            )
+            raise failure_under_null(found)
         doubts, model, refitted = [], self, None
         if space.n_own - 1 not in null.gamma and objective.at(found.params).lacks_residual:
             doubts.append(_NO_RESIDUAL_UNDER_NULL)
-        if found.value > self.maximum.value + SAME_MAXIMUM * objective.unit(found.params):
+        if beats(found, self.maximum, objective):
             model = replace(self, space=null.space)
             refitted = model.estimate(found.params)
-            if refitted.failure:
-                raise ConvergenceError(refitted.failure)
-            doubts.append(
-                "The restricted fit beat the unrestricted one, which was only a local maximum. "
-                f"The test uses a new fit, whose log-likelihood is {refitted.loglikelihood:.3f}."
-            )
+            doubts.append(only_local(refitted))
         ratio = max(2 * float(model.maximum.value - found.value), 0.0)
         if refitted and (refitted.params[null.gamma] == null.values).all():
             ratio = 0.0

@@ -14,12 +14,11 @@ from lrcv._inference.fit import Fit
 from lrcv._input.bounds import Bounds
 from lrcv._input.columns import require_rows
 from lrcv._input.expressions import linear_space
+from lrcv._input.sample import MISSING
 from lrcv._models.mixed.data import MixedData, MixedDesign, pairs_of, variance_names
 from lrcv._models.mixed.likelihood import MixedLikelihood
 from lrcv._models.mixed.objective import Point
 from lrcv._models.mixed.terms import Arguments, read_arrays, read_formula
-
-_MISSING = ("raise", "drop")
 
 
 class MixedModel:
@@ -76,7 +75,7 @@ class MixedModel:
         bounds: Bounds = None,
         missing: str = "raise",
     ) -> None:
-        self._build(read_arrays(y, x, random, check.choice(missing, "missing", _MISSING)), bounds)
+        self._build(read_arrays(y, x, random, check.choice(missing, "missing", MISSING)), bounds)
 
     @classmethod
     def from_formula(
@@ -98,9 +97,7 @@ class MixedModel:
         - ``(1|a/b)`` is ``(1|a) + (1|a:b)``, where ``a:b`` has a level for each pair of labels.
         """
         model = cls.__new__(cls)
-        model._build(
-            read_formula(formula, data, check.choice(missing, "missing", _MISSING)), bounds
-        )
+        model._build(read_formula(formula, data, check.choice(missing, "missing", MISSING)), bounds)
         return model
 
     def fit(self, *, reml: bool = False, max_iter: int = 200) -> Fit:

@@ -5,9 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from lrcv._errors import ConvergenceError
 from lrcv._fitting.newton import Objective
-from lrcv._kernel.box_qp import solve_box_qp
+from lrcv._fitting.quadratic import shortest_step
 from lrcv._linalg import inverse, inverse_root
 from lrcv._models.mixed.data import MixedData
 from lrcv._typing import Array
@@ -28,11 +27,9 @@ class Limits:
     def nearest(self, centre: Array, cov: Array) -> tuple[Array, float, Array]:
         """The nearest point within them, its squared distance, and -1 or 1 for each that binds."""
         least, most = self.lower - self.rows @ centre, self.upper - self.rows @ centre
-        step = np.clip(0.0, least, most)
         moves = cov @ self.rows.T
         weight = inverse(self.rows @ moves)
-        if not solve_box_qp(weight, np.zeros(len(step)), least, most, step):
-            raise ConvergenceError("The constrained fit failed. Drop nearly collinear variables.")
+        step = shortest_step(weight, least, most)
         sides = np.where(step == least, -1, 1 * (step == most))
         return centre + moves @ weight @ step, float(step @ weight @ step), sides
 

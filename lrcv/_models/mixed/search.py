@@ -5,19 +5,18 @@ from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
+from lrcv._fitting.maxima import highest
 from lrcv._fitting.newton import Maximum
 from lrcv._models.mixed.cone import Cone
 from lrcv._models.mixed.data import MixedData
 from lrcv._models.mixed.objective import MixedObjective
+from lrcv._progress import progress_bar
 from lrcv._typing import Array
 
-SAME_MAXIMUM = 1e-6  # in log-likelihood
 _FEW_GROUPS = 25  # that inform a variance. With fewer, the likelihood may have several maxima.
 _SAME_HILL = 0.2  # standard errors from a known maximum, within which a restart is abandoned
 _COSTLY = 200_000  # entries, beyond which a step takes long enough to save or to show
-_QUIET_SECONDS = 2
 
 
 def moment_estimate(data: MixedData, objective: MixedObjective) -> Array:
@@ -54,7 +53,7 @@ def search(
     tops: list[tuple[Array, Array]] = []
     progress: Any = nullcontext()
     if data.design.plan.entries + data.design.n > _COSTLY:
-        progress = tqdm(desc="Fitting", unit=" steps", delay=_QUIET_SECONDS, leave=False)
+        progress = progress_bar("Fitting", unit=" steps")
 
     def is_known(variances: Array) -> bool:
         return any(
@@ -81,7 +80,4 @@ def search(
         first = climb(start)
         others = [climb(other) for other in list(_restarts(data, objective, first))]
     maxima = [first, *(each for each in others if each.converged or not is_known(each.params))]
-    if len(maxima) == 1:
-        return first
-    same = SAME_MAXIMUM * min((objective.unit(top) for top, _ in tops), default=0)
-    return max(maxima, key=lambda found: found.value + same * found.converged)
+    return highest(maxima, objective)

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from lrcv._input.columns import Columns
-from lrcv._input.formula import read_design
-from lrcv._input.frames import as_frame, as_pandas, require_memory, row_labels
+from lrcv._input.formula import read_design, split_outside_brackets
+from lrcv._input.frames import as_frame, as_pandas, row_labels
 from lrcv._input.labels import compact, label_codes, term_columns
+from lrcv._input.memory import require_memory
 from lrcv._input.sample import read_sample
-from lrcv._models.mixed.formula import Written, parse, split
+from lrcv._models.mixed.formula import Written, parse
 from lrcv._typing import Array
 
 INTERCEPT = "Intercept"
@@ -72,7 +73,7 @@ class _Read:
 def _groupings(term: Written, data: pd.DataFrame) -> Iterator[list[str]]:
     """The columns of each grouping: ``a/b`` stands for ``a`` and ``a:b``."""
     columns: list[str] = []
-    for level in split(term.grouping, "/")[::2]:
+    for level in split_outside_brackets(term.grouping, "/"):
         columns = columns + term_columns(level, "A random term", data)
         yield columns
 
@@ -90,7 +91,7 @@ def _is_complete(column: pd.Series) -> bool:
 
 def _read_plain(outcome: str, right: str, data: pd.DataFrame) -> _Read | None:
     """A sum of complete numeric columns. The general reader would take longer than the fit."""
-    names = [name for name in split(right, r"\+")[::2] if name != "1"]
+    names = [name for name in split_outside_brackets(right, "+") if name != "1"]
     if len({INTERCEPT, outcome, *names}) < len(names) + 2:
         return None
     require_memory(len(data), len(names) + 1, "Use fewer columns.")

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, cg
 
 from lrcv._errors import ConvergenceError
-from lrcv._fitting.quadratic_form import nested
+from lrcv._input.labels import nested
 from lrcv._typing import Array
 
 ROUNDING = 1e-13  # of a column's length, what double precision may leave of nothing

@@ -14,11 +14,9 @@ from lrcv._input.columns import Columns
 from lrcv._input.formula import read_design, split_outside_brackets
 from lrcv._input.frames import as_frame
 from lrcv._input.labels import named_labels, term_columns
-from lrcv._input.sample import Sample
+from lrcv._input.sample import MISSING, Sample
 from lrcv._models.regression.fitting import summarise
 from lrcv._models.regression.least_squares import LeastSquares
-
-_MISSING = ("raise", "drop")
 
 
 class Regression:
@@ -83,7 +81,7 @@ class Regression:
         absorb: Any = None,
         missing: str = "raise",
     ) -> None:
-        check.choice(missing, "missing", _MISSING)
+        check.choice(missing, "missing", MISSING)
         self._solution = LeastSquares(y, x, bounds, weights, absorb, missing)
 
     @classmethod
@@ -107,7 +105,7 @@ class Regression:
         A square is ``I(x^2)`` or ``I(x**2)``, and is named ``I(x ** 2)``. Outside a call, ``^``
         crosses terms, as in ``(a + b)^2``, so a bare ``x^2`` is ``x`` and warns.
         """
-        drop = check.choice(missing, "missing", _MISSING) == "drop"
+        drop = check.choice(missing, "missing", MISSING) == "drop"
         data = as_frame(data)
         formula, terms = _split_effects(formula)
         also = [name for term in terms for name in term_columns(term, "The formula", data)]

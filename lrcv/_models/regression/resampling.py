@@ -11,7 +11,6 @@ from functools import partial
 
 import numpy as np
 from scipy import sparse
-from tqdm import tqdm
 
 from lrcv._contract.fitted import Noise
 from lrcv._contract.resampling import Draw, Scheme, Truth
@@ -20,6 +19,7 @@ from lrcv._fitting.quadratic_form import Units
 from lrcv._input.labels import compact
 from lrcv._linalg import inverse_root
 from lrcv._models.regression.absorb import Effects
+from lrcv._progress import progress_bar
 from lrcv._typing import Array
 
 _WEBB = np.sqrt([0.5, 1, 1.5, 0.5, 1, 1.5]) * [-1, -1, -1, 1, 1, 1]
@@ -27,7 +27,6 @@ _FEW = 12  # units, whose 2¹¹ distinct patterns of signs are too few for a p-v
 _ENTRIES = 2**17  # in a batch's largest array, unless that leaves it under `_LEAST_BATCH`
 _LEAST_BATCH = 4
 _TABLE = 2**22  # entries
-_QUIET_SECONDS = 2
 _CURE = (
     'If two or more carry the estimate, cov="jackknife" with no bootstrap is safer. If one does, '
     "only more data can help."
@@ -115,7 +114,7 @@ class WildBootstrap(Scheme):
     ) -> Callable[..., Array]:
         """The map from columns of weights to SMRv. If the units are few, it is one matrix."""
         projection, count = self.sandwich.projection, self._units.count
-        removed = [projection.basis] + [projection.dummies] * (projection.dummies is not None)
+        removed = [part for part in (projection.basis, projection.dummies) if part is not None]
         own, parts = summing @ errors, [(summing @ a, (errors.T @ a).T) for a in removed]
 
         def by_parts(weights: Array) -> Array:
@@ -130,7 +129,7 @@ class WildBootstrap(Scheme):
         if count > resamples or entries > _TABLE or (entries > 8 * cost and not projection.omitted):
             return scores
         blocks = np.array_split(np.eye(count), 1 + count // (4 * _LEAST_BATCH), axis=1)
-        progress = tqdm(blocks, desc="Preparing to resample", delay=_QUIET_SECONDS, leave=False)
+        progress = progress_bar("Preparing to resample", iterable=blocks)
         return partial(np.matmul, np.hstack([scores(block) for block in progress]))
 
     def _absorbing(

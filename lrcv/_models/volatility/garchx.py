@@ -99,7 +99,8 @@ class GARCHX:
             raise ValueError(f"With p = 0 and no x, {checks.UNIDENTIFIED}. Raise p, or pass x.")
         first = max(data.first_y, data.first_x)
         lags = [name for kind in kinds for name in lag_names(kind, p)] + lag_names("garch", q)
-        names = data.names(("mu",) * has_mean + ("const", *lags), first)
+        own = ("mu", "const", *lags) if has_mean else ("const", *lags)
+        names = data.names(own, first)
 
         returns = data.y[data.first_y :]
         squares = (returns - has_mean * returns.mean()) ** 2
@@ -119,7 +120,7 @@ class GARCHX:
         mean_unit = [np.sqrt(level)] if has_mean else []
         self._units = np.r_[mean_unit, level, np.ones(len(lags)), level / means[1:]]
         self._space = variance_space(names, int(has_mean), squares, const)
-        self._model = f"{'GJR-' * int(asymmetric)}GARCH({p}, {q}){'-X' if data.x_names else ''}"
+        self._model = f"{'GJR-' if asymmetric else ''}GARCH({p}, {q}){'-X' if data.x_names else ''}"
 
     def fit(self, cov: str = "sandwich", *, max_iter: int = 200) -> Fit:
         """Maximise the likelihood by Newton's method, with the analytic score and Hessian.

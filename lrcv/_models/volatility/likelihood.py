@@ -2,7 +2,6 @@
 
 from copy import copy
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,6 @@ import pandas as pd
 
 from lrcv._contract.fitted import Null
 from lrcv._contract.space import Space
-from lrcv._fitting.equations import maximise_on
 from lrcv._fitting.newton import Maximum
 from lrcv._fitting.quasi_likelihood import QuasiLikelihood
 from lrcv._models.volatility.data import VolatilityData
@@ -35,10 +33,7 @@ class VolatilityLikelihood(QuasiLikelihood):
         """The objective of other returns with the same variance, and its two maxima."""
         model, (space, equations) = copy(self), self._under(null)
         model.objective = self.objective.explaining(returns)
-        if equations is None:
-            held = model._climb(start, space)
-        else:
-            held = model._highest(partial(maximise_on, equations, self._bread), start, space)
+        held = model._climb(start, space, equations)
         return model.objective, held, model._climb(held.params, self.space)
 
     def null_box(self, null: Null) -> Space | None:

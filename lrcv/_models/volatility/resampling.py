@@ -11,6 +11,7 @@ import numpy as np
 
 from lrcv._contract.resampling import Draw, Scheme, Truth
 from lrcv._contract.space import Space
+from lrcv._fitting.quasi_likelihood import holding
 from lrcv._fitting.resampling import signed_ratios
 from lrcv._kernel.arch_refits import maxima, weighted_grams
 from lrcv._typing import Array
@@ -105,9 +106,7 @@ class _Refits:
     def _scale(self, objective: Any, params: Array) -> float:
         information = objective.information(params)
         meat = getattr(objective, self._model.cov_type)(params, information)
-        if held := objective.held(params):
-            information[held] = information[:, held] = 0
-            information[held, held] = 1
+        information = holding(objective.held(params), information)
         return float(self._scales(information[None], meat[None])[0])
 
     def _scales(self, information: Array, meat: Array) -> Array:

@@ -157,7 +157,7 @@ def test_a_long_fit_shows_progress_and_can_be_interrupted(monkeypatch):
             raise KeyboardInterrupt
 
     monkeypatch.setattr("lrcv._models.mixed.search._COSTLY", 0)
-    monkeypatch.setattr("lrcv._models.mixed.search.tqdm", Bar)
+    monkeypatch.setattr("lrcv._progress.tqdm", Bar)
     with pytest.raises(KeyboardInterrupt):
         from_formula("y ~ x + (1|a)", panel()).fit()
 
