@@ -85,6 +85,7 @@ class Fitted:
     nobs: int | None
     loglikelihood: float | None
     df: float | None = None  # of an estimated variance, if tests are to allow for it
+    unused_df: float | None = None  # what `df` would be with `use_t`, if that is the first cure
     hessian_fallback: bool = False
     skewed: tuple[int, ...] = ()  # positions whose one-step estimate is far from normal
     n_linear: int = 0  # the first so many parameters are of a linear mean, or given estimates

@@ -83,17 +83,10 @@ class LinearSandwich:
     lags: int | None = None
     root: Array | None = None
 
-    @classmethod
-    def from_design(
-        cls, design: Array, residuals: Array, cures: Cures, pooled: bool = False, absorbed: int = 0
-    ) -> "LinearSandwich":
-        """`absorbed` counts the effects that `design` is cleared of, and no cluster contains."""
-        lengths = np.linalg.norm(design, axis=0) + ~design.any(axis=0)
-        left, values, right = np.linalg.svd(design / lengths, full_matrices=False)
-        kept = values > 1e-12 * values[0]
-        influence = left[:, kept] / values[kept] @ right[kept] / lengths
-        projection = Projection(left[:, kept], omitted=absorbed)
-        return cls(influence, None if pooled else influence, residuals, projection, cures)
+    @property
+    def units(self) -> Units:
+        """The clusters of the first dimension, or else the rows."""
+        return Units(self.clusters[0] if self.clusters else None, len(self.residuals))
 
     def noise(self, direction: Array, variance: float) -> Iterator[Noise]:
         """Under errors that are alike, and under what the residuals show of how they differ."""

@@ -1,16 +1,14 @@
 """Exact constrained fits for a log-likelihood that is quadratic in the parameters."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from lrcv._contract.fitted import Fitted, Model, Noise, Null, Restricted
-from lrcv._contract.resampling import Scheme
+from lrcv._contract.fitted import Fitted, Model, Null, Restricted
 from lrcv._contract.space import Space
 from lrcv._errors import ConvergenceError
-from lrcv._fitting.noise import LinearSandwich
 from lrcv._input.expressions import including, refuse_left_out
 from lrcv._kernel.box_qp import solve_box_qp
 from lrcv._linalg import inverse, is_positive_definite
@@ -29,10 +27,7 @@ class Quadratic(Model):
     centre: Array
     metric: Array
     cov: Array
-    sandwich: LinearSandwich | None
     left_out: Mapping[str, str]  # why each of these names cannot be tested
-    scheme: Callable[[], Scheme] | None = field(default=None, kw_only=True)
-    wrong_cov: Array | None = field(default=None, kw_only=True)  # as old checkpoints have it
 
     def __post_init__(self) -> None:
         self._centre = self.space.all_values(self.centre)
@@ -55,19 +50,6 @@ class Quadratic(Model):
             return Restricted(self.params, 0.0)
         params, distance = self._project(null.space.fixing(null.gamma, null.values))
         return Restricted(params, max(distance - self.distance, 0.0))
-
-    def uncorrected(self, fitted: Fitted) -> Fitted:
-        if self.wrong_cov is None:
-            return fitted
-        return replace(fitted, cov=self.space.all_covariances(self.wrong_cov))
-
-    def resampling(self) -> Scheme:
-        return self.scheme() if self.scheme else super().resampling()
-
-    def noise(self, fitted: Fitted, i: int) -> Iterable[Noise]:
-        if self.sandwich is None:
-            return ()
-        return self.sandwich.noise(self.space.direction(i), fitted.cov[i, i])
 
     def _numbers(self) -> dict[str, Any]:
         return {

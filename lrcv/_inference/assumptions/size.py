@@ -54,7 +54,7 @@ class SizeCheck:
         if self._sound:
             return None
         rule = make_rule()
-        if self._size(rule, slack=1) <= self._limit:
+        if self._holds_without_slack(rule):
             return None
         if (size := self._size(rule, _slack(rule))) <= self._limit:
             return None
@@ -63,8 +63,19 @@ class SizeCheck:
         return Excess(
             size,
             f"{test} of {names} at {100 * self._alpha:.4g}% would reject about {_percent(size)} of "
-            f"true nulls in a sample like this one. {noise.cause} {noise.cure}",
+            f"true nulls in a sample like this one. {noise.cause} {self._cure(noise, rule)}",
         )
+
+    def _holds_without_slack(self, rule: Rule) -> bool:
+        return self._sound or self._size(rule, slack=1) <= self._limit
+
+    def _cure(self, noise: Noise, rule: Rule) -> str:
+        """Student's law is the simplest cure, so it is named if this check would then pass."""
+        if df := self._fitted.unused_df:
+            cured = SizeCheck(replace(self._fitted, df=df), self._tested, self._sides, self._alpha)
+            if cured._holds_without_slack(rule):
+                return "Use fit(use_t=True)."
+        return noise.cure
 
     def _plain_size(self, noise: Noise, side: int) -> float:
         critical = TRatio(self._fitted.df).isf(self._alpha if side else self._alpha / 2)

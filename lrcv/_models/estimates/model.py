@@ -16,7 +16,7 @@ from lrcv._inference.fit import Fit
 from lrcv._input.bounds import Bounds
 from lrcv._input.expressions import linear_space, refuse_left_out
 from lrcv._linalg import MAX_CONDITION, is_positive_definite
-from lrcv._models.estimates.cures import with_cures
+from lrcv._models.estimates.noise import with_cure
 from lrcv._models.estimates.read import read_estimates
 from lrcv._models.estimates.source import TWO_WAY, Source
 from lrcv._typing import Array
@@ -55,7 +55,7 @@ class Estimates:
         Maps names to ``(lower, upper)``, with ``None`` for no bound. Here, and in hypotheses and
         intervals, a linear expression may stand for a name: ``{"b - a": (0, None)}`` says that
         b ≥ a. Within an expression, put a name such as ``C(dose)[T.2]`` in backticks. What is
-        bounded or tested must be linearly independent.
+        bounded must be linearly independent.
     nobs
         The sample size, if known. Only the summary and ``method="shrinkage"`` use it.
     df
@@ -128,9 +128,10 @@ class Estimates:
                 "the rows less the parameters, or the clusters less 1."
             )
         numbers = self._space, source.params, source.cov, source.cov
-        objective = _Supplied("Normal estimates", *numbers, None, source.left_out, source, self._df)
+        objective = _Supplied("Normal estimates", *numbers, source.left_out, source)
         fitted = objective.summary(
             df=self._df if use_t else None,
+            unused_df=None if use_t else self._df,
             cov_type=source.cov_type,
             nobs=self._nobs,
             loglikelihood=None,
@@ -152,7 +153,6 @@ class _Supplied(Quadratic):
     """Refuses the nulls that the source's estimates cannot speak to, and checks its covariance."""
 
     source: Source
-    df: float | None
 
     def noise(self, fitted: Fitted, i: int) -> list[Noise]:
         source, variance = self.source, fitted.cov[i, i]
@@ -161,8 +161,8 @@ class _Supplied(Quadratic):
         direction[source.kept] = self.space.direction(i)
         noises = [noise for part in source.equations for noise in part.noise(direction, variance)]
         if not noises and source.counted:
-            noises = list(source.counted.noise(direction, variance))
-        return with_cures(noises, None if fitted.df else self.df)
+            noises = [source.counted.noise(direction)]
+        return list(map(with_cure, noises))
 
     def restrict(self, null: Null) -> Restricted:
         space, held = self.space, self.source.held

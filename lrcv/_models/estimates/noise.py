@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from lrcv._contract.fitted import Noise
+from lrcv._fitting.jackknife import jackknife_weights
 from lrcv._fitting.long_run import long_run_cov
 from lrcv._fitting.noise import Cures, LinearSandwich, from_shares, with_lags
-from lrcv._fitting.quadratic_form import Units
+from lrcv._fitting.quadratic_form import Projection, Units
 from lrcv._input.labels import compact, nested
 from lrcv._typing import Array
 
-_FEW_CLUSTERS = 500  # with more, leaving one out changes too little to be worth the loop
 # A kernel's sum of squared weights, over Bartlett's with the same bandwidth.
 _KERNEL_WIDTHS = {
     "parzen": 0.8,
@@ -24,6 +24,7 @@ _KERNEL_WIDTHS = {
     "andrews": 1.5,
     "quadratic-spectral": 1.5,
 }
+_HOPELESS = 0.2  # a variance that is a smaller share of the truth says nothing about it
 _SKEWED = "Transform the outcome so that it is less skewed, or use more data."
 
 
@@ -87,14 +88,14 @@ class Counted:
     lags: int | None = None
     scores: Array | None = None
 
-    def noise(self, direction: Array, variance: float) -> Iterator[Noise]:
+    def noise(self, direction: Array) -> Noise:
         noise = from_shares(np.ones(self.count), self.unit, "")
         if self.corrected:
             noise = replace(noise, scale=1.0)
         if self.lags:
             scores = np.zeros(self.count) if self.scores is None else self.scores @ direction
             noise = with_lags(noise, scores, self.lags, "")
-        yield noise
+        return noise
 
 
 @dataclass(frozen=True)
@@ -122,8 +123,7 @@ class Equation:
         if sandwich.weights is None:
             h = sandwich.influence @ direction
             return float(h @ h * (e @ e) / sandwich.projection.unexplained.sum())
-        units = Units(sandwich.clusters[0] if sandwich.clusters else None, len(e))
-        scores = units.sums(sandwich.weights @ direction * e)
+        scores = sandwich.units.sums(sandwich.weights @ direction * e)
         return long_run_cov(scores[:, None], sandwich.lags or 0).item()
 
 
@@ -139,38 +139,39 @@ def equation(
 ) -> Equation:
     """From data that are weighted by `root`, and cleared of any effects.
 
-    With `regressors`, the `design` holds an instrument for each of them.
+    With `regressors`, the `design` holds an instrument for each of them. `absorbed` counts the
+    effects that no cluster contains.
     """
     rows = slice(None) if scheme.order is None else scheme.order
     design, residuals = np.asarray(design, float)[rows], np.ravel(residuals).astype(float)[rows]
-    cures = _cures(scheme, least_squares)
-    sandwich = LinearSandwich.from_design(design, residuals, cures, absorbed=absorbed)
-    basis, influence = sandwich.projection.basis, sandwich.influence
+    lengths = np.linalg.norm(design, axis=0) + ~design.any(axis=0)
+    left, values, right = np.linalg.svd(design / lengths, full_matrices=False)
+    kept = values > 1e-12 * values[0]
+    basis = left[:, kept]
+    influence = basis / values[kept] @ right[kept] / lengths
     if regressors is not None:
         influence = influence @ np.linalg.pinv(np.asarray(regressors)[rows].T @ influence)
-    weights = None if scheme.pooled else _by_leverage(influence, basis, scheme)
+    weights = None if scheme.pooled else _by_leverage(influence, Projection(basis), scheme)
     root = None if root is None or not np.ptp(root) else np.ravel(root)[rows]
-    facts = {"clusters": scheme.clusters, "lags": scheme.lags, "root": root}
-    return Equation(replace(sandwich, influence=influence, weights=weights, **facts))
+    projection, cures = Projection(basis, omitted=absorbed), _cures(scheme, least_squares)
+    return Equation(
+        LinearSandwich(
+            influence, weights, residuals, projection, cures, scheme.clusters, scheme.lags, root
+        )
+    )
 
 
-def _by_leverage(influence: Array, basis: Array, scheme: Scheme) -> Array:
-    if not scheme.leverage or (scheme.count or 0) > _FEW_CLUSTERS:
+def _by_leverage(influence: Array, projection: Projection, scheme: Scheme) -> Array:
+    if not scheme.leverage:
         return influence
     if not scheme.clusters:
-        unexplained = np.maximum(1 - (basis**2).sum(axis=1, keepdims=True), 1e-10)
-        return influence / unexplained**scheme.leverage
-    weights, codes = influence.copy(), min(scheme.clusters, key=np.max)
-    for rows in pd.Series(codes).groupby(codes).indices.values():
-        left, values, _ = np.linalg.svd(basis[rows], full_matrices=False)
-        unexplained = 1 - values**2
-        gains = np.divide(1, unexplained, where=unexplained > 1e-10, out=np.zeros_like(values)) - 1
-        weights[rows] += left * gains @ (left.T @ influence[rows])
-    return weights
+        return influence / np.maximum(projection.unexplained, 1e-10)[:, None] ** scheme.leverage
+    basis, units = projection.basis, Units(min(scheme.clusters, key=np.max), len(influence))
+    return jackknife_weights(projection, units, basis.shape[1])[0] @ (basis.T @ influence)
 
 
 def _cures(scheme: Scheme, least_squares: bool) -> Cures:
-    """An empty cure is filled in later, from the noise itself."""
+    """`with_cure` fills in an empty one, from the noise itself."""
     blocks = "the panel's entities" if scheme.within_entities else "five equal blocks of time"
     if not least_squares:
         return Cures("", _SKEWED, f"Cluster it by {blocks}, and fit with use_t=True.")
@@ -181,3 +182,16 @@ def _cures(scheme: Scheme, least_squares: bool) -> Cures:
     if scheme.clusters:
         jackknife += f", and the {'fewer' if scheme.two_way else 'same'} clusters as groups"
     return Cures(f"{jackknife}.", _SKEWED, persistent)
+
+
+def with_cure(noise: Noise) -> Noise:
+    """If lrcv cannot refit the model, the user can still correct its covariance by hand."""
+    if noise.cure:
+        return noise
+    cure = "No correction can rescue so little information, so only more data can cure this."
+    if noise.scale >= _HOPELESS:
+        cure = (
+            f"For this test, pass Estimates the result's params, {1 / noise.scale:.2f} times its "
+            f"covariance and df={noise.df:.1f}, and fit with use_t=True."
+        )
+    return replace(noise, cure=cure)

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lrcv._contract.fitted import Fitted
-from lrcv._fitting.quadratic import Quadratic
 from lrcv._input.labels import compact
 from lrcv._linalg import is_positive_definite
+from lrcv._models.regression.linear import Linear
 from lrcv._typing import Array
 
 _SUMMED = (
@@ -18,7 +18,7 @@ _SUMMED = (
 
 
 @dataclass
-class TwoWay(Quadratic):
+class TwoWay(Linear):
     summed: Array  # the two one-way covariances, which count the pairs that share both twice
 
     def tailored(self, fitted: Fitted, tested: Array, nuisance: Array) -> Fitted:
@@ -45,8 +45,8 @@ def cluster_cov(scores: Array, clusters: Sequence[Array]) -> Array:
     return total
 
 
-def repair(covariance: Array, r: Array, root: Array) -> Array:
+def repair(covariance: Array, r: Array, r_inverse: Array) -> Array:
     """Without negative eigenvalues, as taken for orthonormal regressors, so that units cancel."""
     values, vectors = np.linalg.eigh(r @ covariance @ r.T)
-    factor = root @ vectors * np.sqrt(np.maximum(values, 0))
+    factor = r_inverse @ vectors * np.sqrt(np.maximum(values, 0))
     return factor @ factor.T

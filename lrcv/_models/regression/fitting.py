@@ -1,22 +1,22 @@
 """From a solved regression and a choice of covariance to its `Fitted`."""
 
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from lrcv import _checks as check
 from lrcv._contract.fitted import Fitted
+from lrcv._fitting.jackknife import jackknife_weights
 from lrcv._fitting.long_run import hac_lags, long_run_cov
 from lrcv._fitting.noise import Cures, LinearSandwich
-from lrcv._fitting.quadratic import Quadratic
-from lrcv._fitting.quadratic_form import Projection, Units
+from lrcv._fitting.quadratic_form import Projection
 from lrcv._models.regression.clusters import TwoWay, cluster_cov, repair
-from lrcv._models.regression.jackknife import Jackknifed, jackknife_weights
+from lrcv._models.regression.jackknife import Jackknifed
 from lrcv._models.regression.least_squares import LeastSquares
+from lrcv._models.regression.linear import AbsorbedHC0, Linear
 from lrcv._models.regression.projection import projection
-from lrcv._models.regression.resampling import WildBootstrap
 from lrcv._typing import Array
 
 _COVARIANCES = ("HC0", "HC1", "HC2", "HC3", "HAC", "cluster", "jackknife", "nonrobust")
@@ -36,8 +36,7 @@ def summarise(ols: LeastSquares, cov: str, maxlags: Any, groups: Any, use_t: Any
     _check_options(cov, groups, use_t)
     if use_t is None:
         use_t = cov in ("cluster", "jackknife")
-    n, k = ols.q.shape
-    lags = hac_lags(cov, maxlags, n)
+    lags = hac_lags(cov, maxlags, len(ols.q))
     if cov == "HAC":
         ols.require_time_order()
     clusters = [] if groups is None else ols.sample.clusters(groups)
@@ -46,60 +45,33 @@ def summarise(ols: LeastSquares, cov: str, maxlags: Any, groups: Any, use_t: Any
             "The jackknife takes one column of groups. Pass the one with fewer clusters, or use "
             'cov="cluster".'
         )
-    squares = ols.residuals @ ols.residuals
-    variance, root = squares / ols.df, np.linalg.inv(ols.r)
-    metric, influence = variance * root @ root.T, ols.q @ root.T
-    removed = projection(ols, exact=cov == "jackknife")
-    weights, unseen = None, np.zeros((k, k))
-    caveats: tuple[str, ...] = ()
-    if cov == "nonrobust":
-        covariance = metric
-    elif cov == "jackknife":
-        units = Units(clusters[0] if clusters else None, n)
-        weights, unseen = jackknife_weights(removed, units, k)
-        weights = weights @ root.T
-        covariance = long_run_cov(units.products(ols.residuals, weights), 0)
-    else:
-        weights = _by_leverage(ols, cov, influence, removed)
-        scores = weights * (ols.residuals * _inflation(ols, cov, clusters))[:, None]
-        covariance = cluster_cov(scores, clusters) if clusters else long_run_cov(scores, lags)
-    if len(clusters) == 2 and (covariance.diagonal() < 0).any():
-        covariance, caveats = repair(covariance, ols.r, root), (_REPAIRED,)
-
-    sandwich = LinearSandwich(
-        influence,
-        weights,
-        ols.residuals,
-        removed,
-        _cures(ols, cov, clusters, use_t),
-        clusters,
-        lags if cov == "HAC" else None,
-        ols.root,
+    pooled = LinearSandwich(
+        influence=ols.q @ ols.r_inverse.T,
+        weights=None,
+        residuals=ols.residuals,
+        projection=projection(ols, exact=cov == "jackknife"),
+        cures=_cures(ols, cov, clusters, use_t),
+        clusters=clusters,
+        lags=lags if cov == "HAC" else None,
+        root=ols.root,
     )
-    name = "Linear regression" + ("" if ols.effects is None else " with absorbed effects")
-    parts = name, ols.space, root @ ols.explained, metric, covariance, sandwich, ols.left_out
-    if cov == "jackknife":
-        model: Quadratic = Jackknifed(*parts, root @ unseen @ root.T, use_t)
-    elif len(clusters) == 2:
-        model = TwoWay(*parts, np.add(*(cluster_cov(scores, [codes]) for codes in clusters)))
-    else:
-        model = Quadratic(*parts)
-    model.scheme = partial(WildBootstrap, sandwich, ols.r, model.centre, ols.effects)
-    if cov == "HC0" and ols.effects is not None:
-        model.wrong_cov = long_run_cov(influence * ols.residuals[:, None], 0)
-    squares += variance * model.distance
     counts = [int(codes.max()) + 1 for codes in clusters]
-    detail = f" ({lags} lags)" if cov == "HAC" else ""
-    if clusters:
-        detail = f" ({' and '.join(f'{g:,}' for g in counts)} groups)"
     df = min(counts) - 1 if clusters else ols.df
+    facts: dict[str, Any] = {"df": df if use_t else None, "notes": ols.notes}
+    if cov == "nonrobust":
+        model = Linear.of(ols, ols.metric, pooled)
+    elif cov == "cluster":
+        model, facts["caveats"] = _clustered(ols, pooled)
+    elif cov == "jackknife":
+        model = _jackknifed(ols, pooled, use_t)
+        facts = {"notes": (*ols.notes, _PER_TEST)}
+    else:
+        model = _by_rows(ols, pooled, cov)
     return model.summary(
-        df=df if use_t and cov != "jackknife" else None,
-        cov_type=cov + detail,
-        nobs=n,
-        loglikelihood=float(ols.log_jacobian - n / 2 * (np.log(2 * np.pi * squares / n) + 1)),
-        caveats=caveats,
-        notes=(*ols.notes, _PER_TEST) if cov == "jackknife" else ols.notes,
+        cov_type=_in_words(cov, lags, counts),
+        nobs=len(ols.q),
+        loglikelihood=ols.loglikelihood(model.distance),
+        **facts,
     )
 
 
@@ -111,6 +83,45 @@ def _check_options(cov: str, groups: Any, use_t: Any) -> None:
         raise ValueError('cov="cluster" needs groups: a column of labels, or its name.')
     if cov not in ("cluster", "jackknife") and groups is not None:
         raise ValueError(f'groups has no effect with cov="{cov}". Use cov="cluster", or omit it.')
+
+
+def _in_words(cov: str, lags: int, counts: list[int]) -> str:
+    if counts:
+        return f"{cov} ({' and '.join(f'{count:,}' for count in counts)} groups)"
+    return f"HAC ({lags} lags)" if cov == "HAC" else cov
+
+
+def _clustered(ols: LeastSquares, pooled: LinearSandwich) -> tuple[Linear, tuple[str, ...]]:
+    """The model, and any caveat."""
+    (n, k), clusters = ols.q.shape, pooled.clusters
+    if ols.effects is not None:
+        k += ols.effects.rank(clusters)
+    sandwich = replace(pooled, weights=pooled.influence)
+    scores = pooled.influence * (ols.residuals * np.sqrt((n - 1) / (n - k)))[:, None]
+    cov = cluster_cov(scores, clusters)
+    if len(clusters) == 1:
+        return Linear.of(ols, cov, sandwich), ()
+    summed = np.add(*(cluster_cov(scores, [codes]) for codes in clusters))
+    if (cov.diagonal() < 0).any():
+        repaired = repair(cov, ols.r, ols.r_inverse)
+        return TwoWay.of(ols, repaired, sandwich, summed=summed), (_REPAIRED,)
+    return TwoWay.of(ols, cov, sandwich, summed=summed), ()
+
+
+def _jackknifed(ols: LeastSquares, pooled: LinearSandwich, use_t: bool) -> Linear:
+    weights, unseen = jackknife_weights(pooled.projection, pooled.units, len(ols.r))
+    weights, unseen = weights @ ols.r_inverse.T, ols.r_inverse @ unseen @ ols.r_inverse.T
+    cov = long_run_cov(pooled.units.products(ols.residuals, weights), 0)
+    return Jackknifed.of(ols, cov, replace(pooled, weights=weights), unseen=unseen, use_t=use_t)
+
+
+def _by_rows(ols: LeastSquares, pooled: LinearSandwich, cov: str) -> Linear:
+    """HC0 to HC3, and HAC."""
+    weights = _by_leverage(ols, cov, pooled.influence, pooled.projection)
+    factor = np.sqrt(len(weights) / ols.df) if cov == "HC1" else 1.0
+    covariance = long_run_cov(weights * (ols.residuals * factor)[:, None], pooled.lags or 0)
+    kind = AbsorbedHC0 if cov == "HC0" and ols.effects is not None else Linear
+    return kind.of(ols, covariance, replace(pooled, weights=weights))
 
 
 def _by_leverage(ols: LeastSquares, cov: str, influence: Array, removed: Projection) -> Array:
@@ -130,15 +141,6 @@ def _by_leverage(ols: LeastSquares, cov: str, influence: Array, removed: Project
             'for a single row. Drop that row and its dummy, or use cov="jackknife".'
         )
     return influence / (np.sqrt(unexplained) if cov == "HC2" else unexplained)
-
-
-def _inflation(ols: LeastSquares, cov: str, clusters: Sequence[Array]) -> float:
-    """The factor on the residuals that allows for the parameters fitted."""
-    n, k = ols.q.shape
-    if clusters:
-        k += 0 if ols.effects is None else ols.effects.rank(clusters)
-        return np.sqrt((n - 1) / (n - k))
-    return np.sqrt(n / ols.df) if cov == "HC1" else 1.0
 
 
 def _cures(ols: LeastSquares, cov: str, clusters: Sequence[Array], use_t: bool) -> Cures:

@@ -45,7 +45,7 @@ class LeastSquares:
         outcome, regressors = self._weighted(outcome), self._weighted(regressors)
         response = outcome.values[:, 0]
         root = np.ones(n) if self.root is None else self.root
-        self.log_jacobian, noise = np.log(root).sum(), ROUNDING * np.linalg.norm(response)
+        self._log_jacobian, noise = np.log(root).sum(), ROUNDING * np.linalg.norm(response)
         self.effects, self.df = None, n
         if effects is not None:
             self.effects = Effects([compact(codes) for codes in effects.values[rows].T], root)
@@ -68,6 +68,14 @@ class LeastSquares:
             noise += MARGIN * np.linalg.norm(regressors.rounding @ slopes)
         if np.linalg.norm(self.residuals) < noise:
             raise ValueError("x fits y exactly, so no test is possible. Is y among its columns?")
+        self.squares = self.residuals @ self.residuals
+        self.r_inverse = np.linalg.inv(self.r)
+        self.metric = self.squares / self.df * self.r_inverse @ self.r_inverse.T
+
+    def loglikelihood(self, distance: float) -> float:
+        """At a point that is this far, squared and in the `metric`, from the estimate."""
+        n, squares = len(self.q), self.squares + self.squares / self.df * distance
+        return float(self._log_jacobian - n / 2 * (np.log(2 * np.pi * squares / n) + 1))
 
     def name_terms(self, terms: Mapping[str, tuple[str, ...]]) -> None:
         """Give the space a formula's terms, but for those that have lost a column."""

@@ -36,7 +36,7 @@ class Regression:
         Maps names to ``(lower, upper)``, with ``None`` for no bound. Other coefficients are free.
         Here, and in hypotheses and intervals, a linear expression may stand for a name:
         ``{"b - a": (0, None)}`` says that b ≥ a. Within an expression, put a name such as
-        ``C(dose)[2]`` in backticks. What is bounded or tested must be linearly independent.
+        ``C(dose)[2]`` in backticks. What is bounded must be linearly independent.
     weights
         Non-negative weights on the squared residuals, as in statsmodels' ``WLS``. Their scale
         does not matter, so they are not counts of rows. A row with weight 0 is left out.
