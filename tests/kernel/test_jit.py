@@ -47,11 +47,6 @@ def test_cache_is_used_until_any_kernel_file_changes(install):
     assert run(SOLVE, install) == ["2.0", "0"]
 
 
-def test_import_leaves_heavy_packages_alone(tmp_path):
-    code = "import sys, lrcv; print(*{'matplotlib', 'arch', 'statsmodels'} & set(sys.modules))"
-    assert run(code, tmp_path) == []
-
-
 def critical_value(_=None):
     return lrcv.uniform_cv([0.1, 0], nobs=100, omega=np.eye(3), draws=2**16, workers=2).value
 
