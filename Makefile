@@ -17,7 +17,7 @@ book: $(READY)  ## Run every chapter and build _build/html/index.html
 	TQDM_DISABLE=1 $(BIN)/jupyter-book build . -W --keep-going -n --all
 
 test: $(READY)
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses logical --maxprocesses 4 --dist worksteal
 
 lint: $(READY)
 	$(BIN)/ruff check .

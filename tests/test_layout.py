@@ -56,7 +56,8 @@ def test_the_readme_maps_every_folder():
     assert all(f"`{family}`" in readme for family in families)
 
 
-def test_importing_lrcv_loads_no_peer_and_no_plotting():
-    peers = {"matplotlib", "arch", "statsmodels", "pyfixest", "linearmodels"}
-    code = f"import sys, lrcv; sys.exit(bool({peers} & sys.modules.keys()))"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+def test_importing_lrcv_loads_no_peer_no_plotting_and_no_file_reader():
+    heavy = {"arch", "statsmodels", "pyfixest", "linearmodels", "matplotlib"}
+    heavy |= {"openpyxl", "pooch", "rdata"}
+    code = f"import sys, lrcv; sys.exit(sorted({heavy} & set(sys.modules)) or None)"
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -1,6 +1,4 @@
 import datetime
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -176,9 +174,3 @@ def test_example():
     assert np.isfinite(x.join(y)).all(axis=None)
     assert y.iloc[-1] == pytest.approx(100 * np.log(quotes.Close.iloc[-1] / quotes.Close.iloc[-2]))
     assert_allclose(x.iloc[-1], [ranges[-1], ranges[-5:].mean(), ranges.mean(), spillover])
-
-
-def test_import_is_light():
-    heavy = "{'arch', 'openpyxl', 'pooch', 'rdata'}"
-    code = f"import sys, lrcv.datasets; sys.exit(sorted({heavy} & set(sys.modules)) or None)"
-    subprocess.run([sys.executable, "-c", code], check=True)
