@@ -34,6 +34,7 @@ SM = {"cov_type": "cluster", "cov_kwds": {"groups": DATA.region}}
 LM = {"cov_type": "clustered", "clusters": DATA.region}
 LM_PANEL = {"cov_type": "clustered", "clusters": PANEL.region}
 PF = {"CRV1": "region"}
+BOTH = False, True
 
 
 def pf():
@@ -113,6 +114,22 @@ def test_a_bare_count_of_clusters_predicts_students_law_and_use_t_cures_it(make)
     assert "only the number of its clusters" in model.fit(use_t=True).lr_test("b").notes[0]
 
 
+def test_use_t_is_named_only_where_it_ends_the_warning():
+    rng, outcomes = np.random.default_rng(0), []
+    for _ in range(40):
+        groups = rng.integers(rng.integers(5, 14), size=150)
+        x = np.c_[np.ones(150), rng.normal(size=(150, 2)) ** rng.choice([1, 3])]
+        result = sm.OLS(rng.normal(size=150), x).fit("pinv", "cluster", {"groups": groups})
+        model = lrcv.Estimates(result, bounds={"x2": (0, None)})
+        options = {"method": "auto", "alpha": rng.choice([0.01, 0.05, 0.1])}
+        options["alternative"] = rng.choice(["two-sided", "less"])
+        with warnings.catch_warnings(action="ignore"):
+            plain, cured = (str(model.fit(use_t=t).lr_test("x1", **options).notes) for t in BOTH)
+        if "would reject about" in plain:
+            outcomes.append(("Use fit(use_t=True)" in plain, "would reject about" in cured))
+    assert set(outcomes) == {(True, False), (False, True)}
+
+
 @pytest.mark.parametrize(
     "make",
     [
@@ -134,6 +151,7 @@ def test_what_cannot_be_checked_gets_a_note_and_no_warning(make):
         lambda: ols("HAC", maxlags=4),
         lambda: ols("hac-groupsum", maxlags=2, time=DATA.year.values - 2000, use_correction=False),
         lambda: ols("cluster-crv3", groups=DATA.region, use_correction=False),
+        lambda: ols("cluster-crv3", groups=DATA.row // 2, use_correction=False),
         lambda: pf().feols("y ~ a + b | firm + year", DATA, "iid"),
         lambda: lm.PanelOLS.from_formula(TWO_WAY, PANEL).fit(),
         lambda: lm.PanelOLS.from_formula(TWO_WAY, PANEL, weights=PANEL.w).fit(

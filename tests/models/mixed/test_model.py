@@ -197,6 +197,16 @@ def test_a_t_ratio_for_a_variance_warns_unless_groups_are_many():
     )
 
 
+def test_a_study_counts_that_warning_for_its_own_method_alone():
+    def design(rng):
+        return from_formula("y ~ (1|g)", one_way(30, 1, rng)[1])
+
+    options = {"methods": ["ssci", "auto"], "replications": 20, "workers": 1, "progress": False}
+    ssci, auto = lrcv.run_study(design, {}, hypothesis="var(g)", **options).warnings
+    assert ssci == 20
+    assert auto <= 4
+
+
 def test_the_residual_variance_is_tested_at_positive_values_alone():
     fit = from_formula("y ~ (1|g)", one_way(30, 1)[1]).fit()
     assert fit.lr_test({"var(residual)": 1e-6}).reject
