@@ -1,12 +1,14 @@
 // What the theme lacks: a cue on whatever scrolls sideways, and search snippets from the text alone.
 document.addEventListener("DOMContentLoaded", () => {
-  const BOXES = ".cell_output :is(.output, pre), .pst-scrollable-table-container";
+  const BOXES = ".cell_output .output, article pre, div.math mjx-container, .pst-scrollable-table-container";
   const watcher = new ResizeObserver((entries) => {
     for (const { target: box } of entries) {
       const scrolls = box.scrollWidth > box.clientWidth + 2;
-      const cue = box.previousElementSibling?.matches(".scroll-cue") && box.previousElementSibling;
+      // Inside its frame, a cue would cover a copy button or displace an equation's number.
+      const frame = box.closest(".cell_input, div.math, div.highlight:not(.cell *)") ?? box;
+      const cue = frame.previousElementSibling?.matches(".scroll-cue") && frame.previousElementSibling;
       if (cue && !scrolls) cue.remove();
-      if (!cue && scrolls) box.insertAdjacentHTML("beforebegin", '<p class="scroll-cue">Scroll sideways for more →</p>');
+      if (!cue && scrolls) frame.insertAdjacentHTML("beforebegin", '<p class="scroll-cue">Scroll sideways for more →</p>');
     }
   });
   // A table's width is known only once its formulas are typeset.

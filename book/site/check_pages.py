@@ -44,15 +44,17 @@ UNFOLD = """async () => {
         fold.classList.remove("toggle-hidden");
     for (const _ of [1, 2]) await new Promise(requestAnimationFrame);
 }"""
-# On a phone a wide table scrolls in its own box, and has to say so.
-FIND_UNCUED = """() => [...document.querySelectorAll("article table")].filter((table) => {
+# On a phone a wide table, formula or piece of code scrolls in its own box, and has to say so.
+FIND_UNCUED = """() => [...document.querySelectorAll(
+    "article :is(table, pre), div.math mjx-math"
+)].filter((wide) => {
     const scrolls = (e) => getComputedStyle(e).overflowX !== "visible"
         && e.scrollWidth > e.clientWidth + 2;
-    let box = table;
+    let box = wide;
     while (box && !scrolls(box)) box = box.parentElement;
-    return box && !box.previousElementSibling?.matches(".scroll-cue");
-}).map((table) => "a table scrolls with no cue: "
-    + table.innerText.replace(/\\s+/g, " ").slice(0, 70))"""
+    return box && !box.closest(".scroll-cue + *");
+}).map((wide) => "it scrolls with no cue: "
+    + wide.innerText.replace(/\\s+/g, " ").slice(0, 70))"""
 # On a desktop a table, a formula or an example has to fit.
 FIND_CLIPPED = """() => {
     return [...document.querySelectorAll(
@@ -103,6 +105,7 @@ def search_faults(page: Page, origin: str) -> list[str]:
 
 
 def photograph(page: Page, folder: Path, name: str) -> None:
+    page.add_style_tag(content="* { transition: none !important; }")  # the sidebar slides
     for device, size in ("phone", PHONE), ("desktop", DESKTOP):
         page.set_viewport_size(size)
         for theme in "light", "dark":

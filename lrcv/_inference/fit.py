@@ -142,8 +142,8 @@ class Fit:
             - ``"ssci"``: Ketz and McCloskey's short and simple test, for one parameter. It is
               proved, needs no simulation, and nearly keeps the t-test's power. Its statistic is
               the t-ratio of `one_step`. Two sides get half of `alpha` each.
-            - ``"sharp"``: the worst case in Algorithm 1's box, which is never larger. The worst
-              case gives a proved size, but finding it rests on a search: see :func:`sharp_cv`.
+            - ``"sharp"``: the worst case in Algorithm 1's box, whose critical value is never the
+              larger. Its size is proved, but finding it rests on a search: see :func:`sharp_cv`.
             - ``"least-favorable"``: the worst case over all nuisance values, by that search.
             - ``"bound"``: the quantile of L∞(0, ∞), which is simple and very conservative.
             - ``"clr"``: the conditional test of Ketz (2018), which has its own statistic.
@@ -175,12 +175,13 @@ class Fit:
             A number of resamples under the null, such as 999, to use in place of the limit law.
             `method` says where the nuisance parameters are put: ``"sharp"`` (and ``"auto"``) at
             its worst case, ``"shrinkage"`` on the bound or at the estimate, and ``"naive"`` at the
-            restricted estimate, which is the ordinary bootstrap. No other method has one. The
-            p-value is (1 + exceedances) / (1 + `bootstrap`), plus any `eta`, and a resample whose
-            fit fails counts as an exceedance. `draws` then serves only the search.
+            restricted estimate, which is the ordinary bootstrap. Any other is refused, the default
+            too. The p-value is (1 + exceedances) / (1 + `bootstrap`), plus any `eta`, and a
+            resample whose fit fails counts as an exceedance. `draws` then serves only the search.
 
-            - :class:`Regression`: the wild bootstrap-t, by row or by the clusters that are fewer,
-              with Webb's weights for 12 or fewer and Rademacher's otherwise. HAC is refused.
+            - :class:`Regression`: the wild bootstrap-t, by row or by cluster (two-way, by the
+              column with fewer), with Webb's weights for 12 units or fewer and Rademacher's
+              otherwise. HAC is refused.
             - :class:`ARCHX` and :class:`GARCHX`: standardised residuals are resampled, and the
               variance keeps the observed returns and covariates.
             - :class:`MixedModel`: the parametric bootstrap.
@@ -191,7 +192,8 @@ class Fit:
             If the unrestricted or the restricted fit did not converge.
         ValueError
             If a nuisance parameter has two bounds and its confidence box reaches both. Likewise
-            if the null leaves the bounds no box and they are near, as ``"a + b = 0.1"`` may.
+            if the null cuts across nearby bounds, so that they form no box, as ``"a + b = 0.1"``
+            may.
         """
         check.choice(method, "method", CHOICES)
         options = Options.checked(alpha, eta, interior, alternative, draws, rng, workers)
@@ -271,7 +273,7 @@ class Fit:
         rng: Seed = 0,
         workers: int | None = None,
     ) -> pd.DataFrame:
-        """What a paper prints: ``estimate``, the ``pvalue`` of 0, and ``lower`` and ``upper``.
+        """What a paper prints: ``estimate``, the ``pvalue`` for a null of 0, ``lower``, ``upper``.
 
         The arguments are those of `conf_int`. The frame holds the numbers, and prints them rounded
         above a line that names the method. So do its ``to_html()`` and its ``to_latex()``, which

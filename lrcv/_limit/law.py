@@ -161,18 +161,20 @@ def limit_draws(
     .. math::
 
         \inf_{\lambda_\gamma = 0,\ \lambda_\beta \ge -x} Q(\lambda)
-        - \inf_{\lambda_\gamma \ge \ell,\ \lambda_\beta \ge -y} Q(\lambda),
+        - \inf_{\lambda_\gamma \ge \ell,\ \lambda_\beta \ge -y} Q(\lambda).
 
-    where :math:`Q(\lambda) = (\lambda - HZ)' (H\Omega^{-1}H')^{-1} (\lambda - HZ)`,
-    :math:`Z \sim N(0, \Omega^{-1}\Sigma\Omega^{-1})`, :math:`H` selects γ and β, and
+    Here γ is tested, β holds the bounded nuisance parameters, and δ the free ones.
+    :math:`Q(\lambda)` is the squared distance from λ to :math:`HZ`, in the metric
+    :math:`(H\Omega^{-1}H')^{-1}`, where :math:`H` selects γ and β,
+    :math:`Z \sim N(0, \Omega^{-1}\Sigma\Omega^{-1})`, and
     :math:`\ell` is `gamma_lower`. Under the null the statistic converges to
     :math:`\mathcal{L}_\infty(b, b)`, where :math:`b = \lim \sqrt{n}\beta_n`.
 
     Parameters
     ----------
     x, y
-        One value in [0, ∞] for each β: its distance from the bound in the restricted and in the
-        unrestricted program. Pass ``[]`` if there is no β.
+        One value in [0, ∞] for each β: √n times its distance from the bound, in the restricted and
+        in the unrestricted program. Pass ``[]`` if there is no β.
     omega, sigma
         Minus the Hessian, and the covariance of the score, both per observation and ordered
         (γ, β, δ). Whatever follows γ and β is δ. ``sigma=None`` means Σ = Ω.

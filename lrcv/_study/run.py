@@ -83,9 +83,9 @@ def run_study(
         A JSON file that records progress every second. Call again to resume from it. A file
         from other settings or another grid is refused and left alone. So is one from a changed
         design, as far as lrcv can tell: it refits each cell's first and latest 100 replications,
-        and compares their estimates, bounds and statistics. A change that spares all of those goes
-        unseen, as one to 1% of the data sets does 13% of the time. A version 1 file holds only
-        each cell's first estimates. **Whenever you edit a design, give it a new checkpoint.**
+        and compares their estimates, bounds and statistics. A change that affects 1% of the data
+        sets is missed 13% of the time, and a version 1 file holds only each cell's first estimates.
+        **Whenever you edit a design, give it a new checkpoint.**
         Cells that an older lrcv ran with a covariance since corrected are redone, with a warning.
     executor
         Any ``concurrent.futures.Executor``, such as Dask's ``client.get_executor()``.

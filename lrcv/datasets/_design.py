@@ -65,6 +65,8 @@ def har_design(
 
     Examples
     --------
+    >>> import numpy as np, pandas as pd
+    >>> from lrcv.datasets import har_design
     >>> dates = pd.bdate_range("2020-01-01", periods=24)
     >>> prices = 100 * np.exp(0.01 * np.arange(24))
     >>> data = pd.DataFrame({"date": dates, "symbol": "SPX", "close_price": prices, "rv5": 2e-4})
@@ -115,6 +117,7 @@ def load_example() -> tuple[pd.Series, pd.DataFrame]:
 
     Examples
     --------
+    >>> from lrcv.datasets import load_example
     >>> y, x = load_example()
     >>> len(y), list(x)
     (5009, ['range_day', 'range_week', 'range_month', 'spx'])

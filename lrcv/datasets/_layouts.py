@@ -66,6 +66,7 @@ def read_oxford_man(path: str | os.PathLike[str], *, dayfirst: bool | None = Non
     Examples
     --------
     >>> import pathlib, tempfile
+    >>> from lrcv.datasets import read_oxford_man
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "library.csv")
     ...     _ = path.write_text(";Symbol;rv5;close_price\\n14.07.2020;.SPX;0,0002;1.234,50")

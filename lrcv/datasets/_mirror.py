@@ -114,7 +114,7 @@ def fetch_oxford_man(
 
     Examples
     --------
-    >>> from lrcv.datasets import har_design
+    >>> from lrcv.datasets import fetch_oxford_man, har_design
     >>> y, x = har_design(fetch_oxford_man(), "AORD", end="2018-12-05")  # doctest: +SKIP
     """
     import pooch
@@ -168,7 +168,7 @@ def load_oxford_man(*, cache_dir: str | os.PathLike[str] | None = None) -> pd.Da
 
     Examples
     --------
-    >>> from lrcv.datasets import har_design, load_example
+    >>> from lrcv.datasets import har_design, load_example, load_oxford_man
     >>> try:
     ...     y, x = har_design(load_oxford_man(), "SPX")
     ... except FileNotFoundError:

@@ -24,6 +24,7 @@ def load_results(name: str) -> pd.DataFrame:
 
     Examples
     --------
+    >>> from lrcv.datasets import load_results
     >>> load_results("paper_table7").nobs.tolist()
     [4757, 4802, 4772, 4729, 4670, 3259]
     """

@@ -49,8 +49,8 @@ class Estimates:
         for which it has no positive variance, is left out. With several equations, a name joins
         the result's two labels with a colon.
     cov
-        The covariance of `params`, not scaled by the sample size. A frame is matched by name.
-        Only the block of the tested and bounded parameters need be invertible.
+        The covariance of `params`, with their squared standard errors on its diagonal. A frame is
+        matched by name. Only the block of the tested and bounded parameters need be invertible.
     bounds
         Maps names to ``(lower, upper)``, with ``None`` for no bound. Here, and in hypotheses and
         intervals, a linear expression may stand for a name: ``{"b - a": (0, None)}`` says that

@@ -36,8 +36,8 @@ class MixedModel:
     enlarge the null, because a matrix is singular there, the critical value is raised to match.
 
     The paper does not verify its assumptions for this model, whose size lrcv has only simulated.
-    Use ``method="auto"``. ``"ssci"`` and ``"clr"`` take a variance's estimate to be normal, and
-    warn if under a hundred groups carry it.
+    Use ``method="auto"``. The methods ``"ssci"`` and ``"clr"`` take a variance's estimate to be
+    normal, and warn if under a hundred groups carry it.
 
     Parameters
     ----------
@@ -62,7 +62,7 @@ class MixedModel:
     >>> fit = lrcv.MixedModel.from_formula("y ~ x + (x|g)", data).fit(reml=True)
     >>> list(fit.params.index[2:])
     ['var(g)', 'var(x|g)', 'cov(Intercept, x|g)', 'var(residual)']
-    >>> fit.lr_test("var(x|g)", method="sharp").reject
+    >>> fit.lr_test("var(x|g)", method="auto").reject
     False
     """
 

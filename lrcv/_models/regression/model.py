@@ -157,9 +157,9 @@ class Regression:
             ``"jackknife"`` is the one for a small or uneven sample. It sums (β̂₋ᵢ - β̂)(β̂₋ᵢ - β̂)′
             over the rows left out in turn, or over `groups`. Each test divides that by its bias
             and takes Satterthwaite's degrees of freedom, both found for independent (weighted)
-            errors of equal variance. `Fit.cov` is the plain sum. What a unit alone identifies
-            stays put when it is left out, and a test that rests on such a unit warns. Its bias
-            then allows for correlation within clusters.
+            errors of equal variance. `Fit.cov` is the plain sum. A coefficient that one unit
+            alone identifies keeps its estimate when that unit is left out. A test that rests on
+            such a unit warns, and its correction for bias allows for correlation within clusters.
         maxlags
             The lags in the Bartlett kernel of ``"HAC"``, by default ⌊4 (n/100)^(2/9)⌋.
         groups
@@ -171,7 +171,8 @@ class Regression:
         use_t
             Whether tests and intervals allow for an estimated variance, so that χ² mixtures become
             F mixtures and normal intervals become t intervals. The degrees of freedom are n - K,
-            or G - 1 for the smaller G. By default this is done for clusters and the jackknife.
+            or G - 1 with G clusters (two-way, the smaller G). By default this is done for clusters,
+            and for the jackknife, which has its own.
 
             The F mixture is exact for normal errors of constant variance with
             ``cov="nonrobust"``, if bounded nuisance parameters are absent, on their bounds or far

@@ -75,11 +75,11 @@ class ARCHX:
 
     .. math::
 
-        y_t = \sigma_t \varepsilon_t, \qquad
-        \sigma_t^2 = \text{const} + \sum_{i=1}^p a_i y_{t-i}^2 + c' x_{t - \ell}.
+        y_t &= \sigma_t \varepsilon_t, \\
+        \sigma_t^2 &= \text{const} + \sum_{i=1}^p a_i y_{t-i}^2 + c' x_{t - \ell}.
 
-    Here ℓ is `x_lag`.
-    The parameters are named ``const``, ``arch[1]`` to ``arch[p]``, and after the columns of `x`.
+    Here ℓ is `x_lag`. The parameters are ``const``, ``arch[1]`` to ``arch[p]``, and a slope for
+    each column of `x`, under its name.
     ``const`` is positive, and the rest are non-negative. The likelihood conditions on the first
     rows, so it uses no presample values. Stationarity is not imposed.
 

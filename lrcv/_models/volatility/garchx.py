@@ -22,13 +22,13 @@ class GARCHX:
 
     .. math::
 
-        y_t = \mu + e_t, \qquad \sigma_t^2 = \text{const} + \sum_{i=1}^p a_i e_{t-i}^2
-        + \sum_{j=1}^q b_j \sigma_{t-j}^2 + c' x_{t - \ell}.
+        y_t = {} & \mu + e_t, \\
+        \sigma_t^2 = {} & \text{const} + \sum_{i=1}^p a_i e_{t-i}^2 \\
+        & + \sum_{j=1}^q b_j \sigma_{t-j}^2 + c' x_{t - \ell}.
 
-    Here ℓ is `x_lag`.
-    The parameters are named ``mu``, ``const``, ``arch[i]``, ``garch[j]``, and after the columns of
-    `x`. ``mu`` is free, ``const`` is positive, and the rest are non-negative.
-    Stationarity is not imposed.
+    Here ℓ is `x_lag`. The parameters are ``mu``, ``const``, ``arch[i]``, ``garch[j]``, and a slope
+    for each column of `x`, under its name. ``mu`` is free, ``const`` is positive, and the rest are
+    non-negative. Stationarity is not imposed.
 
     The paper's theorem is general, but it verifies the assumptions for ARCH-X and not for this
     model, whose size has only been simulated. They fail if every ARCH and covariate coefficient is
