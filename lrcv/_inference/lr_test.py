@@ -9,7 +9,7 @@ import pandas as pd
 
 from lrcv._contract.fitted import Fitted
 from lrcv._critical.registry import METHODS, decide
-from lrcv._critical.rule import Decision
+from lrcv._critical.rule import Decision, SimulatedRule
 from lrcv._critical.simulated_rules import Bound
 from lrcv._errors import warn
 from lrcv._inference.advice import weak_test
@@ -164,7 +164,9 @@ def run_test(null_fit: NullFit, method: str, options: Options, doubts: Sequence[
     null_fit = null_fit.suited_to(METHODS[method])
     decision = null_fit.decide(method, options.alpha, options.eta, options.draws)
     rule = METHODS[method]
-    notes = [rule.caveat] if rule.caveat else []
+    searched = issubclass(rule, SimulatedRule) and rule.searched
+    nothing_to_search = searched and not len(null_fit.null.beta)
+    notes = [rule.caveat] if rule.caveat and not nothing_to_search else []
     notes += weak_test(method, null_fit, decision)
     notes += resting_bounds(null_fit, method, options, decision)
     notes += _as_f_test(null_fit, decision)

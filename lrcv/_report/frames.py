@@ -3,7 +3,7 @@
 import html
 import re
 import textwrap
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -75,8 +75,8 @@ class Table(pd.DataFrame):
         super().__finalize__(other, method, **options)
         if method == "concat":
             parts = getattr(other, "input_objs", None) or other.objs
-            if notes := _merged_notes([part.attrs.get("notes", ()) for part in parts]):
-                self.attrs["notes"] = notes
+            if any(notes := [part.attrs.get("notes", ()) for part in parts]):
+                self.attrs["notes"] = _merged_notes(notes, _headings(self, parts))
             for part in parts:
                 if decimals := part.attrs.get("pvalue_decimals"):
                     self.attrs["pvalue_decimals"] = self.attrs.get("pvalue_decimals", {}) | decimals
@@ -113,11 +113,20 @@ def _escaped_labels(labels: pd.Index) -> pd.Index:
     return labels.map(_escaped).set_names(list(map(_escaped, labels.names)))
 
 
-def _merged_notes(parts: list[tuple[str, ...]]) -> tuple[str, ...]:
+def _headings(joined: pd.DataFrame, parts: Sequence[Any]) -> list[Any]:
+    """The keys under which the parts were joined, or else their numbers."""
+    for labels, own in zip(joined.axes, parts[0].axes, strict=False):
+        keys = labels.get_level_values(0).unique()
+        if labels.nlevels > own.nlevels and len(keys) == len(parts):
+            return list(keys)
+    return list(range(1, len(parts) + 1))
+
+
+def _merged_notes(parts: list[tuple[str, ...]], headings: list[Any]) -> tuple[str, ...]:
     """What is true of every part, and then each other note after the parts that it is about."""
     shared, others = [], []
     for note in dict.fromkeys(note for notes in parts for note in notes):
-        owners = [f"({n})" for n, notes in enumerate(parts, 1) if note in notes]
+        owners = [f"({key})" for key, notes in zip(headings, parts, strict=True) if note in notes]
         if len(owners) == len(parts):
             shared.append(note)
         else:

@@ -86,3 +86,9 @@ def test_a_table_says_why_it_disagrees_with_itself():
     row, says = notes({"a": 1.8, "b": -2.1}, -0.9)
     assert (row.estimate, row.pvalue < 0.05, says) == (0, True, True)
     assert not notes({"a": 1.8, "b": 2.1}, -0.9)[1]
+
+
+def test_only_a_test_that_searched_says_so():
+    fit = related(1, 1)
+    assert "numerical search" in str(fit.lr_test("a", method="sharp", **FEW).notes)
+    assert not fit.lr_test(["a", "b"], method="auto", **FEW).notes

@@ -48,12 +48,18 @@ def test_a_transposed_table_is_rounded_alike(fit):
     assert "<0.001" in repr(fit.table(method="ssci").T).splitlines()[2]
 
 
+@pytest.mark.parametrize("axis", [0, 1])
+def test_a_note_names_its_model_by_its_key_or_else_its_number(fit, axis):
+    parts = fit.table(method="ssci"), fit.table("price", method="naive")
+    assert "(2) p-values" in " ".join(pd.concat(parts, axis=axis).attrs["notes"])
+    keyed = pd.concat(parts, axis=axis, keys=["Short", "Long"])
+    assert "(Long) p-values" in " ".join(keyed.attrs["notes"])
+
+
 def test_models_side_by_side_keep_their_methods_and_show_no_python(side_by_side):
     for text in repr(side_by_side), side_by_side.to_html(), side_by_side.to_latex():
         words = " ".join(text.split())
-        assert (
-            words.index("ssci method") < words.index("(2) p-values") < words.index("naive method")
-        )
+        assert words.index("ssci method") < words.index("2) p-values") < words.index("naive method")
         assert "not uniformly valid" in words
         assert not any(word in text for word in ("-inf", "nan", "NaN", "False"))
     assert "&lt;x|y&gt;" in side_by_side.to_html()
