@@ -43,8 +43,7 @@ class PaperTables:
             draw_panel(ax, rows, "rho", f"{symbol} = {value:g}")
         fig.supxlabel("Correlation ρ between the explanatory variables", size="medium")
         fig.supylabel("Rejections (%)", size="medium")
-        fig.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=4)
-        plt.show()
+        finish(fig, ax)
 
 
 def rerun(rows, replications):
@@ -55,7 +54,6 @@ def rerun(rows, replications):
 
 
 def draw_panel(ax, rows, along, title):
-    """Lines are lrcv's rates, and open markers the paper's."""
     for method, style in STYLES.items():
         line = rows[rows.method == method]
         ax.plot(line[along], 100 * line.rate, style[:2], linewidth=1.3, label=method)
@@ -63,3 +61,9 @@ def draw_panel(ax, rows, along, title):
     if not rows.gamma.any():
         ax.axhline(5, color="black", linewidth=0.8)
     ax.set_title(title)
+
+
+def finish(fig, ax):
+    options = {"loc": "outside upper center", "ncols": 4, "fontsize": "medium"}
+    fig.legend(*ax.get_legend_handles_labels(), title="Lines: lrcv. Markers: the paper", **options)
+    plt.show()

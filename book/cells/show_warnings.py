@@ -1,5 +1,4 @@
 import sys
-import textwrap
 import warnings
 
 import lrcv
@@ -8,7 +7,7 @@ import lrcv
 def show(message, category, *_):
     """Print lrcv's warnings as ordinary output, and leave the rest on stderr."""
     stream = sys.stdout if category is lrcv.InferenceWarning else sys.stderr
-    print(textwrap.fill(f"{category.__name__}: {message}", 76), file=stream)
+    print(f"{category.__name__}: {message}", file=stream)
 
 
 warnings.simplefilter("always", lrcv.InferenceWarning)
