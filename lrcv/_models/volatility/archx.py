@@ -106,8 +106,8 @@ class ARCHX:
     >>> fit = lrcv.ARCHX(returns, x=covariates, p=1).fit()
     >>> list(fit.params.index)
     ['const', 'arch[1]', 'range_day', 'range_week', 'range_month', 'spx']
-    >>> fit.lr_test("range_week").reject
-    True
+    >>> fit.lr_test("spx", method="auto").alternative
+    'spx > 0'
     """
 
     def __init__(
