@@ -26,6 +26,9 @@ def study(design: Callable[..., Any], grid: Any, table: str = "", **options: Any
 
 def store(name: str, table: pd.DataFrame, index: bool = False, digits: int = 6) -> None:
     path = ROOT / "book" / "results" / f"{name}.csv"
+    if path.exists():  # programs may rely on the order of a released table's columns
+        stored = pd.read_csv(path, nrows=0).columns.intersection(table.columns, sort=False)
+        table = table[stored.union(table.columns, sort=False)]
     table.to_csv(path, index=index, float_format=f"%.{digits}g")
     # Left in place, they would give the next run these numbers whatever the code does.
     shutil.rmtree(ROOT / ".checkpoints" / name, ignore_errors=True)

@@ -31,7 +31,7 @@ def simulate(design: str, cells: pd.DataFrame, **options: Any) -> pd.DataFrame:
     # Tables 5 and 6 share their null cells, as do the two panels of Table 8.
     grid = cells.drop(columns="table").drop_duplicates()
     rates = study(getattr(lrcv.designs, design), grid, **SETTINGS | options)
-    return cells.merge(rates.drop(columns=["draws", "seed"])).assign(design=design, **SETTINGS)
+    return cells.merge(rates).assign(design=design, **SETTINGS)
 
 
 if __name__ == "__main__":
