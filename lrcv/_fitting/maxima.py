@@ -40,9 +40,7 @@ def failure_under_null(restricted: Maximum) -> ConvergenceError:
 
 
 def only_local(refitted: Fitted) -> str:
-    """The doubt that comes with a fit made again from the restricted one, if that converged."""
-    if refitted.failure:
-        raise ConvergenceError(refitted.failure)
+    """The doubt that comes with a fit made again from the restricted one."""
     height = ""
     if refitted.loglikelihood is not None:
         height = f", whose log-likelihood is {refitted.loglikelihood:.3f}"

@@ -9,6 +9,7 @@ import numpy as np
 
 from lrcv._contract.fitted import Curvature, Fitted, Model, Noise, Null, Restricted
 from lrcv._contract.space import Space
+from lrcv._errors import ConvergenceError
 from lrcv._fitting.equations import Equations, maximise_on
 from lrcv._fitting.information import flat_direction, irregular_at, undefined_on_bound, unidentified
 from lrcv._fitting.maxima import beats, failure, failure_under_null, highest, only_local
@@ -203,6 +204,8 @@ class QuasiLikelihood(Model):
         if beats(restricted, maximum, self.objective):
             maximum = self._climb(restricted.params, self.space)
             refitted = self._summarise(maximum).over(null.space)
+            if refitted.failure:
+                raise ConvergenceError(refitted.failure)
             result = replace(result, refitted=refitted, doubts=(only_local(refitted),))
             if (refitted.params[positions] == values).all():
                 return result

@@ -10,6 +10,7 @@ from scipy.linalg import block_diag
 
 from lrcv._contract.fitted import Fitted, Model, Noise, Null, Restricted
 from lrcv._contract.space import DependenceError, Space
+from lrcv._errors import ConvergenceError
 from lrcv._fitting.maxima import beats, failure, failure_under_null, only_local
 from lrcv._fitting.newton import Maximum
 from lrcv._input.expressions import including
@@ -195,6 +196,8 @@ class MixedLikelihood(Model):
         if beats(found, self.maximum, objective):
             model = replace(self, space=null.space)
             refitted = model.estimate(found.params)
+            if refitted.failure:
+                raise ConvergenceError(refitted.failure)
             doubts.append(only_local(refitted))
         ratio = max(2 * float(model.maximum.value - found.value), 0.0)
         if refitted and (refitted.params[null.gamma] == null.values).all():
