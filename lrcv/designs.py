@@ -12,10 +12,10 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from lrcv import _checks as check
-from lrcv._kernel.recursion import autoregress
+from lrcv import _arguments as check
 from lrcv._models.regression.model import Regression
 from lrcv._models.volatility.archx import ARCHX
+from lrcv._models.volatility.kernels.recursions import autoregress
 from lrcv._typing import Array
 
 __all__ = ["arch", "arch_four_covariates", "regression"]

@@ -9,7 +9,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "lrcv"
-BASICS = {"_checks", "_errors", "_linalg", "_progress", "_typing"}
+BASICS = {"_arguments", "_errors", "_linalg", "_progress", "_typing"}
 MAY_IMPORT = {
     "_kernel": set(),
     "_limit": {"_kernel"},

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from lrcv import _checks as check
+from lrcv import _arguments as check
 
 PROGRAM = """
 import multiprocessing, os, sys, warnings

@@ -35,11 +35,13 @@ class Model(Protocol):
         """The other restrictions that come with this one, as a variance of 0 brings covariances."""
         return ()
 
-    def tailored(self, fitted: "Fitted", tested: Array, nuisance: Array) -> "Fitted":
+    def with_small_sample_correction(
+        self, fitted: "Fitted", tested: Array, nuisance: Array
+    ) -> "Fitted":
         """The same fit, with the covariance and degrees of freedom that suit these positions."""
         return fitted
 
-    def restepped(self, fitted: "Fitted", curvature: Curvature) -> "Fitted":
+    def with_curvature(self, fitted: "Fitted", curvature: Curvature) -> "Fitted":
         """The same fit, with the one-step estimate and the covariance of another curvature."""
         return fitted
 
@@ -137,7 +139,7 @@ class Null:
 
     `side` is 1 against larger values of γ alone, -1 against smaller ones, and otherwise 0.
 
-    If γ depends linearly on some bounds, those are `tangled`, and `space` has lost the surplus
+    If γ depends linearly on some bounds, those are `dependent`, and `space` has lost the surplus
     ones. `is_box` is false if the null would be another set with them.
     """
 
@@ -146,7 +148,7 @@ class Null:
     values: Array
     beta: Array
     side: int = 0
-    tangled: tuple[int, ...] = ()
+    dependent_bounds: tuple[int, ...] = ()
     is_box: bool = True
 
     @property

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from lrcv import _checks as check
+from lrcv import _arguments as check
 from lrcv._limit.law import LimitLaw
 
 

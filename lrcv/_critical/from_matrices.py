@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lrcv import _checks as check
+from lrcv import _arguments as check
 from lrcv._critical.problem import LimitProblem
 from lrcv._critical.simulated_rules import Sharp, Uniform
 from lrcv._critical.simulation import Simulator

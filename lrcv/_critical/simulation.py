@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from scipy.optimize import brentq
 
-from lrcv._checks import MAX_DRAWS
+from lrcv._arguments import MAX_DRAWS
 from lrcv._critical.box import Box, BoxReachesBothBoundsError
 from lrcv._critical.rule import PLOTTED_DRAWS, Decision, SimulatedRule, spent_eta
 from lrcv._critical.search import Search

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lrcv._checks import quoted
+from lrcv._arguments import quoted
 from lrcv._contract.space import Space
 from lrcv._typing import Array
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from lrcv import _checks as check
+from lrcv import _arguments as check
 from lrcv._typing import Array
 
 

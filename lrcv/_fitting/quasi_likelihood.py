@@ -125,7 +125,7 @@ class QuasiLikelihood(Model):
                 return expected
         return hessian if definite else information
 
-    def restepped(self, fitted: Fitted, curvature: Curvature) -> Fitted:
+    def with_curvature(self, fitted: Fitted, curvature: Curvature) -> Fitted:
         if self.expected:
             return fitted
         other = self._summarise(self.maximum, curvature).over(fitted.space)

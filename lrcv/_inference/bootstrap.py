@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lrcv import _checks as check
+from lrcv import _arguments as check
 from lrcv._contract.resampling import Truth
 from lrcv._critical.registry import METHODS
 from lrcv._critical.rule import PLOTTED_DRAWS, Decision, SimulatedRule

@@ -37,7 +37,10 @@ def bounds_problem(fitted: Fitted, seed: int, workers: int) -> LimitProblem:
     The luck that puts a one-step estimate beyond its bound can also flatten the observed Hessian.
     """
     problem = _problem(fitted, seed, workers)
-    if problem.statistic and (steadier := fitted.model.restepped(fitted, "expected")) is not fitted:
+    if (
+        problem.statistic
+        and (steadier := fitted.model.with_curvature(fitted, "expected")) is not fitted
+    ):
         with suppress(ValueError):  # its covariance may be singular
             other = _problem(steadier, seed, workers)
             if problem.statistic > _INFLATED * other.statistic:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from lrcv import _checks as check
+from lrcv import _arguments as check
 from lrcv._contract.fitted import Fitted
 from lrcv._critical.registry import METHODS
 from lrcv._errors import ConvergenceError, warn

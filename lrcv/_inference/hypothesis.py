@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lrcv import _checks as check
+from lrcv import _arguments as check
 from lrcv._contract.fitted import Fitted, Null
 from lrcv._contract.space import EQUALS, Space, UnreadableError, outside_names
-from lrcv._inference.tangled import reach, untangled
+from lrcv._inference.dependent_bounds import reach, without_dependent_bounds
 from lrcv._typing import Array
 
 Names = Hashable | Iterable[Hashable]
@@ -134,4 +134,4 @@ def parse_null(
     check.bounded_count(len(gamma) + int(is_beta.sum()))
     order = np.argsort(gamma)
     null = Null(fitted, gamma[order], values[order], np.flatnonzero(is_beta), side)
-    return untangled(null, declared)
+    return without_dependent_bounds(null, declared)

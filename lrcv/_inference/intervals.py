@@ -14,10 +14,10 @@ from lrcv._critical.registry import METHODS, solver
 from lrcv._critical.rule import ExactRule, SimulatedRule
 from lrcv._inference.advice import weak_interval
 from lrcv._inference.auto import chosen_method
+from lrcv._inference.dependent_bounds import reach
 from lrcv._inference.hypothesis import columns_of, parse_null, with_names
 from lrcv._inference.null_fit import NullFit, suits
 from lrcv._inference.options import Options
-from lrcv._inference.tangled import reach
 from lrcv._progress import progress_bar
 
 # In standard errors: even steps, then growing ones for a likelihood that flattens out.

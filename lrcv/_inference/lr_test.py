@@ -237,7 +237,7 @@ def run_bounds_test(fitted: Fitted, options: Options) -> LRTest:
     space, rows = fitted.space, assumed_bounds(fitted.space)
     if not len(rows):
         raise ValueError("This model has no bounds to test. Pass bounds when you build it.")
-    fitted = fitted.model.tailored(fitted, rows, rows[:0])
+    fitted = fitted.model.with_small_sample_correction(fitted, rows, rows[:0])
     problem = bounds_problem(fitted, options.seed, options.workers)
     doubts = doubts_about_bounds_test(fitted, problem, options.alpha)
     for doubt in doubts:

@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from lrcv._checks import quoted
+from lrcv._arguments import quoted
 from lrcv._contract.fitted import Fitted, Null, Restricted
 from lrcv._contract.resampling import Scheme
 from lrcv._contract.space import DependenceError
@@ -43,7 +43,9 @@ def require_suited(kind: type[Rule], null: Null) -> None:
             'That method tests one parameter at a time. For a joint null, use method="sharp", or '
             'method="auto" to have it chosen.'
         )
-    tested, bounds = ([null.space.names[i] for i in rows] for rows in (null.gamma, null.tangled))
+    tested, bounds = (
+        [null.space.names[i] for i in rows] for rows in (null.gamma, null.dependent_bounds)
+    )
     if len(tested) == 1 and null.space.on_bound(null.values[0])[null.gamma[0]]:
         cure = f"This null holds each on its bound, so test {bounds} jointly"
     else:
@@ -65,21 +67,21 @@ class NullFit:
         self.null = null
         self.restricted: Restricted = fitted.model.restrict(null)
         fitted = self.restricted.refitted or fitted
-        self.fitted = fitted.model.tailored(fitted, null.gamma, null.beta)
+        self.fitted = fitted.model.with_small_sample_correction(fitted, null.gamma, null.beta)
         self._coordinates = Coordinates(null, self.fitted)
         normals = Normals(len(null.gamma) + len(null.beta), seed, workers)
         self.problem = self._coordinates.problem(self.restricted.statistic, normals)
         self._size_checks: dict[float, SizeCheck] = {}
 
     def suited_to(self, kind: type[Rule]) -> "NullFit":
-        """A test of the one-step estimate needs no bound, so it ignores all the tangled ones.
+        """A test of the one-step estimate needs no bound, so it ignores all the dependent ones.
 
         Otherwise its nuisance parameters would change with the null's value and with the data.
         """
-        if kind.uses_likelihood or not self.null.tangled:
+        if kind.uses_likelihood or not self.null.dependent_bounds:
             return self
-        freer, beta = copy(self), np.setdiff1d(self.null.beta, self.null.tangled)
-        freer.null = replace(self.null, beta=beta, tangled=())
+        freer, beta = copy(self), np.setdiff1d(self.null.beta, self.null.dependent_bounds)
+        freer.null = replace(self.null, beta=beta, dependent_bounds=())
         freer._coordinates = Coordinates(freer.null, self.fitted)
         normals = replace(self.problem.normals, dim=len(self.null.gamma) + len(beta))
         freer.problem = freer._coordinates.problem(self.restricted.statistic, normals)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from lrcv import _checks as check
+from lrcv import _arguments as check
 from lrcv._inference.hypothesis import ALTERNATIVES, listed
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lrcv._checks import quoted
+from lrcv._arguments import quoted
 from lrcv._critical.registry import METHODS, rejects
 from lrcv._critical.rule import Decision
 from lrcv._inference.null_fit import NullFit

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lrcv import _checks as check
+from lrcv import _arguments as check
 from lrcv._contract.space import Space
 from lrcv._input.linear import respelled
 from lrcv._typing import Array

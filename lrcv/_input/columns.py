@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lrcv import _checks as check
+from lrcv import _arguments as check
 from lrcv._input.frames import as_pandas, require_readable, row_labels
 from lrcv._input.memory import require_memory
 from lrcv._input.precision import MARGIN

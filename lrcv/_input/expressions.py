@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import linprog
 
-from lrcv._checks import quoted
+from lrcv._arguments import quoted
 from lrcv._contract.space import EQUALS, DependenceError, Space, UnreadableError
 from lrcv._input.bounds import Bounds, parameter_space
 from lrcv._input.linear import parse_linear, respelled
@@ -51,10 +51,10 @@ def including(space: Space, names: Sequence[str]) -> Space:
     if space.weights is None:
         return space
     tested = list(dict.fromkeys(space.names.index(name) for name in names))
-    if tangled := space.dependent(tested):
+    if dependent := space.dependent(tested):
         raise DependenceError(
-            f"{_listing(space, tangled)} are not linearly independent, so they are redundant or "
-            f"contradictory. Drop {space.names[tangled[-1]]!r}."
+            f"{_listing(space, dependent)} are not linearly independent, so they are redundant or "
+            f"contradictory. Drop {space.names[dependent[-1]]!r}."
         )
     for i in tested:
         space = _taking_bound(space, i)
@@ -106,17 +106,17 @@ def _taking_bound(space: Space, i: int) -> Space:
 
 
 def _require_box(space: Space) -> None:
-    tangled = space.dependent(np.flatnonzero(space.bounded).tolist())
-    if not tangled:
+    dependent = space.dependent(np.flatnonzero(space.bounded).tolist())
+    if not dependent:
         return
-    lead = f"The bounds on {_listing(space, tangled)} are not linearly independent"
-    if _least(space, tangled, np.zeros(space.n_own)) == np.inf:
+    lead = f"The bounds on {_listing(space, dependent)} are not linearly independent"
+    if _least(space, dependent, np.zeros(space.n_own)) == np.inf:
         raise ValueError(
             f"{lead}, and are contradictory: no parameters satisfy them all. "
-            f"Correct one, or drop the bound on {space.names[tangled[-1]]!r}."
+            f"Correct one, or drop the bound on {space.names[dependent[-1]]!r}."
         )
-    for i in reversed(tangled):
-        others, (least, most) = [j for j in tangled if j != i], _limits(space, i)
+    for i in reversed(dependent):
+        others, (least, most) = [j for j in dependent if j != i], _limits(space, i)
         lowest, highest = (s * _least(space, others, s * space.direction(i)) for s in (1, -1))
         if least <= lowest + 1e-9 and highest - 1e-9 <= most:
             raise ValueError(
@@ -125,7 +125,7 @@ def _require_box(space: Space) -> None:
             )
     raise ValueError(
         f"{lead}, so they do not form a box, as the limit law needs. Drop the bound on "
-        f"{space.names[tangled[-1]]!r}, or whichever matters least."
+        f"{space.names[dependent[-1]]!r}, or whichever matters least."
     )
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lrcv import _checks as check
+from lrcv import _arguments as check
 from lrcv._input.algebra import sources_of, warn_of_lost_terms, with_powers
 from lrcv._input.date_columns import warn_of_disorder
 from lrcv._input.frames import as_frame, require_readable

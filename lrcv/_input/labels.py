@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lrcv import _checks as check
+from lrcv import _arguments as check
 from lrcv._input.columns import Columns, shared_index
 from lrcv._input.formula import split_outside_brackets
 from lrcv._input.frames import as_pandas, exact_series, require_readable, row_labels

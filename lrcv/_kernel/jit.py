@@ -18,8 +18,9 @@ if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         "when compiled. Unset it, or set it to 0."
     )
 
-_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:10]
+_PACKAGE = Path(__file__).parents[1]
+_SOURCES = sorted([*_PACKAGE.glob("_kernel/*.py"), *_PACKAGE.glob("_models/*/kernels/*.py")])
+_DIGEST = hashlib.sha256(b"".join(map(Path.read_bytes, _SOURCES))).hexdigest()[:10]
 # Nothing calls a kernel from C or gives it array expressions, and both cost time to compile.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True}
 

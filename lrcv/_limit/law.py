@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lrcv import _checks as check
+from lrcv import _arguments as check
 from lrcv._limit.points import Blocks, array_blocks, sobol_blocks
 from lrcv._limit.solver import Solver, Tail
 from lrcv._linalg import (

@@ -175,7 +175,7 @@ def _fingerprint(fitted: Fitted) -> list[float]:
 
 def _as_signed(fitted: Fitted) -> Fitted:
     """Stored checkpoints describe a design by the plain Newton step, however wild it is."""
-    return fitted.model.restepped(fitted, "observed") if fitted.hessian_fallback else fitted
+    return fitted.model.with_curvature(fitted, "observed") if fitted.hessian_fallback else fitted
 
 
 def _marks(null_fit: NullFit, uncorrected: bool) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from lrcv import _checks as check
+from lrcv import _arguments as check
 from lrcv import designs
 from lrcv._critical.rule import spent_eta
 from lrcv._critical.simulation import require_tail

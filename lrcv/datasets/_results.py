@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from lrcv import _checks as check
+from lrcv import _arguments as check
 from lrcv._report.frames import Table
 
 # A wheel carries a copy of book/results. An editable install reads the original.

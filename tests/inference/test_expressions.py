@@ -80,7 +80,7 @@ def test_an_exact_name_wins():
     assert statistics == pytest.approx([4, 9, 2])
 
 
-def test_an_entangled_parameter_has_no_interval_and_the_rest_do():
+def test_a_dependent_parameter_has_no_interval_and_the_rest_do():
     fit = lrcv.Estimates(MEANS, COV, bounds={"a": (0, None), "b - a": (0, None)}).fit()
     with pytest.warns(lrcv.InferenceWarning, match="'b' cannot be tested.*Drop the bound"):
         table = fit.conf_int(**FEW)

@@ -1,4 +1,4 @@
-"""Expressions in models with an iterative fit, tangled bounds, and a formula's terms."""
+"""Expressions in models with an iterative fit, dependent bounds, and a formula's terms."""
 
 import numpy as np
 import pandas as pd

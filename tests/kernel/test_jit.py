@@ -13,7 +13,7 @@ import lrcv
 
 SOLVE = """
 import numpy as np
-from lrcv._kernel.gaussian import add_terms, linear_variance
+from lrcv._models.volatility.kernels.gaussian import add_terms, linear_variance
 print(linear_variance(np.ones(2), np.ones((2, 1)))[0])
 print(sum(add_terms.stats.cache_hits.values()))
 """
@@ -34,7 +34,7 @@ def install(tmp_path):
 
 def test_works_with_nowhere_to_write_a_cache(install):
     # A file in the folder's place stops even root from writing.
-    blocked = install / "lrcv" / "_kernel" / "__pycache__"
+    blocked = install / "lrcv" / "_models" / "volatility" / "kernels" / "__pycache__"
     blocked.touch()
     assert run(SOLVE, install, HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == ["2.0", "0"]
 

@@ -113,7 +113,7 @@ def test_a_one_sided_study_is_one_with_a_bound_at_the_null():
 
 
 def test_the_default_workers_respect_a_quota():
-    code = "from lrcv._checks import worker_count; print(worker_count(None))"
+    code = "from lrcv._arguments import worker_count; print(worker_count(None))"
     env = os.environ | {"LOKY_MAX_CPU_COUNT": "1"}  # loky reads this along with the cgroup's
     assert subprocess.check_output([sys.executable, "-c", code], env=env).strip() == b"1"
 

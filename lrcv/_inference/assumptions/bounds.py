@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import ndtri
 
-from lrcv._checks import quoted
+from lrcv._arguments import quoted
 from lrcv._contract.fitted import Fitted, Null, Restricted
 from lrcv._inference.bounds_test import assumed_bounds, rejected_bounds
 
@@ -40,7 +40,9 @@ def rejected(fitted: Fitted) -> Iterator[str]:
         # The estimate is within the bounds, so its distance caps the statistic. That is cheap.
         if gap @ np.linalg.solve(fitted.cov[rows][:, rows], gap) < _LEAST_REJECTED:
             return
-        names = rejected_bounds(fitted.model.tailored(fitted, rows, rows[:0]), _LEVEL)
+        names = rejected_bounds(
+            fitted.model.with_small_sample_correction(fitted, rows, rows[:0]), _LEVEL
+        )
     except ValueError:  # a singular covariance, which a test refuses if it needs that block
         return
     if names:

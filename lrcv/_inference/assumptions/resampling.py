@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lrcv._checks import quoted
+from lrcv._arguments import quoted
 from lrcv._contract.fitted import Noise, Null
 from lrcv._contract.resampling import Scheme
 from lrcv._typing import Array

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import special
 from scipy.optimize import brentq
 
-from lrcv._checks import quoted
+from lrcv._arguments import quoted
 from lrcv._contract.fitted import Fitted, Noise
 from lrcv._critical.rule import Rule, SimulatedRule
 from lrcv._critical.simulation import Simulator

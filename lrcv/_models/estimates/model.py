@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lrcv import _checks as check
+from lrcv import _arguments as check
 from lrcv._contract.fitted import Fitted, Noise, Null, Restricted
 from lrcv._contract.space import Space
 from lrcv._errors import warn

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lrcv import _checks as check
+from lrcv import _arguments as check
 from lrcv._input.bounds import named_vector
 from lrcv._linalg import unit_diagonal
 from lrcv._models.estimates import from_linearmodels, from_pyfixest, from_statsmodels

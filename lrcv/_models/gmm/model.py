@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lrcv import _checks as check
+from lrcv import _arguments as check
 from lrcv._fitting.information import flat_direction
 from lrcv._fitting.long_run import hac_lags, long_run_cov
 from lrcv._fitting.newton import maximise

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lrcv import _checks as check
+from lrcv import _arguments as check
 from lrcv._contract.space import Space
 from lrcv._fitting.differences import Differences, choose_steps
 from lrcv._typing import Array

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lrcv import _checks as check
+from lrcv import _arguments as check
 from lrcv._contract.fitted import Fitted, Noise
 from lrcv._fitting.long_run import hac_lags
 from lrcv._fitting.noise import with_lags

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lrcv import _checks as check
+from lrcv import _arguments as check
 from lrcv._contract.space import Space
 from lrcv._fitting.differences import Differences, choose_steps
 from lrcv._fitting.information import Irregularity, flat_direction, involved, unidentified

@@ -113,7 +113,9 @@ class MixedLikelihood(Model):
             skewed=tuple(skewed),
         )
 
-    def tailored(self, fitted: Fitted, tested: Array, nuisance: Array) -> Fitted:
+    def with_small_sample_correction(
+        self, fitted: Fitted, tested: Array, nuisance: Array
+    ) -> Fitted:
         space = fitted.space
         if not (self.reml and all(self._is_fixed(space, i) for i in tested)):
             return fitted

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lrcv import _checks as check
+from lrcv import _arguments as check
 from lrcv._contract.space import Space
 from lrcv._inference.fit import Fit
 from lrcv._input.bounds import Bounds

@@ -21,7 +21,9 @@ _SUMMED = (
 class TwoWay(Linear):
     summed: Array  # the two one-way covariances, which count the pairs that share both twice
 
-    def tailored(self, fitted: Fitted, tested: Array, nuisance: Array) -> Fitted:
+    def with_small_sample_correction(
+        self, fitted: Fitted, tested: Array, nuisance: Array
+    ) -> Fitted:
         needed = np.r_[tested, nuisance]
         if is_positive_definite(fitted.cov[np.ix_(needed, needed)]):
             return fitted

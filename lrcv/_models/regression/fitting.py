@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lrcv import _checks as check
+from lrcv import _arguments as check
 from lrcv._contract.fitted import Fitted
 from lrcv._fitting.jackknife import jackknife_weights
 from lrcv._fitting.long_run import hac_lags, long_run_cov

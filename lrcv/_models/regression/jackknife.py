@@ -25,7 +25,9 @@ class Jackknifed(Linear):
         super().__post_init__()
         self._known: dict[int, tuple[float, float]] = {}
 
-    def tailored(self, fitted: Fitted, tested: Array, nuisance: Array) -> Fitted:
+    def with_small_sample_correction(
+        self, fitted: Fitted, tested: Array, nuisance: Array
+    ) -> Fitted:
         biases = np.ones(len(self.space.names))
         for i in (*tested, *nuisance):
             biases[i] = self._moments(i)[0]

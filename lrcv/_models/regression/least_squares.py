@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lrcv import _checks as check
+from lrcv import _arguments as check
 from lrcv._input.bounds import Bounds
 from lrcv._input.columns import Columns, require_full_rank, require_rows
 from lrcv._input.date_columns import warn_of_disorder

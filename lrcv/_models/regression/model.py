@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lrcv import _checks as check
+from lrcv import _arguments as check
 from lrcv._inference.fit import Fit
 from lrcv._input.bounds import Bounds
 from lrcv._input.columns import Columns

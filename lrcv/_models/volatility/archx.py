@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lrcv import _checks as check
+from lrcv import _arguments as check
 from lrcv._fitting.newton import Objective
 from lrcv._inference.fit import Fit
-from lrcv._kernel import gaussian
 from lrcv._models.volatility.data import (
     VolatilityData,
     days_dominate,
@@ -17,6 +16,7 @@ from lrcv._models.volatility.data import (
     standardise,
     variance_space,
 )
+from lrcv._models.volatility.kernels import gaussian
 from lrcv._models.volatility.likelihood import VolatilityLikelihood
 from lrcv._typing import Array
 
@@ -63,7 +63,7 @@ class _Objective(Objective):
         """The likelihood of other returns, whose variance still depends on these."""
         return _Objective(returns, self.terms)
 
-    def tamed(self, params: Array, _restricted: Array) -> Array:
+    def non_explosive(self, params: Array, _restricted: Array) -> Array:
         return params
 
     def _variance(self, params: Array) -> Array:

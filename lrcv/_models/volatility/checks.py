@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from lrcv._checks import quoted
+from lrcv._arguments import quoted
 from lrcv._typing import Array
 
 UNIDENTIFIED = (

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lrcv import _checks as check
+from lrcv import _arguments as check
 from lrcv._contract.space import Space
 from lrcv._input.columns import Columns, require_full_rank, require_rows, shared_index
 from lrcv._input.time_order import require_time_order, row_label
-from lrcv._kernel.gaussian import weighted_gram
 from lrcv._models.volatility.checks import not_returns, stale
+from lrcv._models.volatility.kernels.gaussian import weighted_gram
 from lrcv._typing import Array
 
 # The least `const`, relative to a typical squared return. It keeps every variance positive.

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from lrcv._fitting.newton import Objective
-from lrcv._kernel import gaussian
-from lrcv._kernel.garch import recurse
 from lrcv._models.volatility.data import days_dominate, kurtosis
+from lrcv._models.volatility.kernels import gaussian
+from lrcv._models.volatility.kernels.recursions import recurse
 from lrcv._typing import Array
 
 # Shares of the variance due to past variances, and of the rest due to shocks and covariates.
@@ -92,16 +92,16 @@ class GarchObjective(Objective):
         other._returns, other._latest = returns, {}
         return other
 
-    def tamed(self, params: Array, restricted: Array) -> Array:
+    def non_explosive(self, params: Array, restricted: Array) -> Array:
         """A point at which to draw data. A wide box reaches some whose variance would explode."""
         memory, most = params[self._garch].sum(), max(restricted[self._garch].sum(), _MOST_MEMORY)
         if memory <= most:
             return params
-        tamed = params.copy()
+        non_explosive = params.copy()
         moved = params[self._garch] > restricted[self._garch]
         rises = (params - restricted)[self._garch] * moved
-        tamed[self._garch] -= rises * (memory - most) / rises.sum()
-        return tamed
+        non_explosive[self._garch] -= rises * (memory - most) / rises.sum()
+        return non_explosive
 
     def _lags(self, series: Array, before: float, residuals: Array) -> Array:
         """Rows of `series` at lags 1 to p, with `before` where the data have not begun.

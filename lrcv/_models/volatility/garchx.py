@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lrcv import _checks as check
+from lrcv import _arguments as check
 from lrcv._contract.fitted import Fitted, Null, Restricted
 from lrcv._inference.fit import Fit
 from lrcv._models.volatility import checks

@@ -13,7 +13,7 @@ from lrcv._contract.resampling import Draw, Scheme, Truth
 from lrcv._contract.space import Space
 from lrcv._fitting.quasi_likelihood import holding
 from lrcv._fitting.resampling import signed_ratios
-from lrcv._kernel.arch_refits import maxima, weighted_grams
+from lrcv._models.volatility.kernels.arch_refits import maxima, weighted_grams
 from lrcv._typing import Array
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ class _Refits:
 
     def __init__(self, model: "VolatilityLikelihood", truth: Truth) -> None:
         self._model, self._null, objective = model, truth.null, model.objective
-        self._truth = objective.tamed(
+        self._truth = objective.non_explosive(
             truth.within(model.space) / model.units, truth.restricted / model.units
         )
         self._mean = self._truth[0] if objective.has_mean else 0.0

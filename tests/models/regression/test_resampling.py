@@ -60,7 +60,11 @@ def test_each_resample_equals_a_refit(monkeypatch, case, cov, dimensions, effect
     def fit(y):
         model = lrcv.Regression(y, x, bounds=bounds, weights=weights, absorb=absorb)
         if cov == "jackknife":  # without the factors that each test tailors
-            monkeypatch.setattr(type(model.fit(cov)._fitted.model), "tailored", lambda _, f, *a: f)
+            monkeypatch.setattr(
+                type(model.fit(cov)._fitted.model),
+                "with_small_sample_correction",
+                lambda _, f, *a: f,
+            )
         return model.fit(cov, groups=groups[:, :dimensions] if dimensions else None)
 
     used, draw = [], resampling._weights

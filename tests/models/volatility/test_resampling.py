@@ -94,7 +94,9 @@ def test_an_equation_holds_at_the_point_and_units_do_not_matter():
     assert tests[0]._null_draws.mean() < 2.5  # χ²₁, where a false null would give far more
 
 
-def test_a_point_whose_variance_would_explode_is_tamed():
+def test_a_point_whose_variance_would_explode_is_moved_back():
     objective = lrcv.GARCHX(*garch_data()).fit()._fitted.model.objective
-    tamed = objective.tamed(np.array([0.1, 0.2, 1.4, 0]), np.array([0.1, 0.1, 0.7, 0]))
-    np.testing.assert_allclose(tamed, [0.1, 0.2, 0.98, 0])
+    non_explosive = objective.non_explosive(
+        np.array([0.1, 0.2, 1.4, 0]), np.array([0.1, 0.1, 0.7, 0])
+    )
+    np.testing.assert_allclose(non_explosive, [0.1, 0.2, 0.98, 0])

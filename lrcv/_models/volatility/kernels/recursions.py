@@ -1,4 +1,4 @@
-"""The recursion that a GARCH variance and its derivatives all obey."""
+"""The recursions of a GARCH variance, of its derivatives and of the simulated designs."""
 
 import numpy as np
 
@@ -22,3 +22,13 @@ def recurse(garch: Array, inputs: Array, presample: Array) -> Array:
             # Keeping the latest value in a register shortens the chain that limits the speed.
             path[q + t] = latest = older + first * latest
     return paths
+
+
+@kernel
+def autoregress(coefficients: Array, shocks: Array) -> Array:
+    """s[t] = coefficients[t] * s[t - 1] + shocks[t], starting from zero."""
+    path = np.empty(len(shocks))
+    state = 0.0
+    for t in range(len(shocks)):
+        path[t] = state = coefficients[t] * state + shocks[t]
+    return path

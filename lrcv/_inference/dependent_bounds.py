@@ -10,7 +10,7 @@ from itertools import combinations, islice
 
 import numpy as np
 
-from lrcv._checks import quoted
+from lrcv._arguments import quoted
 from lrcv._contract.fitted import Fitted, Null
 from lrcv._contract.space import Space
 from lrcv._typing import Array
@@ -22,18 +22,18 @@ _MOST_CHOICES = 200
 _ROUNDING = 1e-12
 
 
-def untangled(null: Null, interior: Array) -> Null:
+def without_dependent_bounds(null: Null, interior: Array) -> Null:
     """The same null, in a space whose tested and bounded rows are linearly independent."""
     space, tested = null.space, null.gamma.tolist()
-    tangled = _tangled(space, tested)
-    if not tangled:
+    dependent = _dependent_bounds(space, tested)
+    if not dependent:
         return null
     fixed = space.fixing(null.gamma, null.values)
-    directions = _directions(space, tested + tangled)
+    directions = _directions(space, tested + dependent)
     surplus = len(directions) - int(np.linalg.matrix_rank(directions))
 
     def safety(lifted: tuple[int, ...]) -> float:
-        kept = tested + [j for j in tangled if j not in lifted]
+        kept = tested + [j for j in dependent if j not in lifted]
         if space.dependent(kept):
             return -np.inf
         ranges = [_range(fixed, j, kept) for j in lifted]
@@ -41,14 +41,14 @@ def untangled(null: Null, interior: Array) -> Null:
             if least > space.upper[j] or most < space.lower[j]:
                 raise ValueError(
                     f"The null {null.in_words} lies outside its bounds: those on "
-                    f"{quoted(space.names[i] for i in tangled)} rule it out. Test another value."
+                    f"{quoted(space.names[i] for i in dependent)} rule it out. Test another value."
                 )
         return min(
             _clearance(null.fitted, j, *ends, assumed=j in interior)
             for j, ends in zip(lifted, ranges, strict=True)
         )
 
-    choices = list(islice(combinations(tangled[::-1], surplus), _MOST_CHOICES))
+    choices = list(islice(combinations(dependent[::-1], surplus), _MOST_CHOICES))
     lifted = list(max(choices, key=safety))
     lower, upper = space.lower.copy(), space.upper.copy()
     lower[lifted], upper[lifted] = -np.inf, np.inf
@@ -58,19 +58,19 @@ def untangled(null: Null, interior: Array) -> Null:
         null,
         fitted=replace(null.fitted, space=replace(space, lower=lower, upper=upper)),
         beta=np.setdiff1d(null.beta, lifted),
-        tangled=tuple(sorted(tangled)),
+        dependent_bounds=tuple(sorted(dependent)),
         is_box=bool(safety(tuple(lifted)) > _FAR),
     )
 
 
 def reach(space: Space, i: int) -> tuple[float, float]:
     """The values that row `i` can take, by its own bounds or those that it depends on."""
-    if tangled := _tangled(space, [i]):
-        return _range(space, i, tangled)
+    if dependent := _dependent_bounds(space, [i]):
+        return _range(space, i, dependent)
     return space.lower[i], space.upper[i]
 
 
-def _tangled(space: Space, tested: list[int]) -> list[int]:
+def _dependent_bounds(space: Space, tested: list[int]) -> list[int]:
     if space.weights is None:
         return []
     bounded = [j for j in np.flatnonzero(space.bounded).tolist() if j not in tested]

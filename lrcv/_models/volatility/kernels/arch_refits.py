@@ -6,8 +6,8 @@ It is `_fitting.newton.maximise` without the rare cases, which the caller redoes
 import numpy as np
 
 from lrcv._kernel.box_qp import descend
-from lrcv._kernel.gaussian import add_terms, fill_gram, fill_score, loglikelihood
 from lrcv._kernel.jit import filling_kernel
+from lrcv._models.volatility.kernels.gaussian import add_terms, fill_gram, fill_score, loglikelihood
 from lrcv._typing import Array
 
 _CONVERGED_GAIN = 1e-7  # the last step's own gain is counted, so the error is far below this
