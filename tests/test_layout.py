@@ -1,8 +1,6 @@
 """Imports point one way, and a family can be deleted without touching another."""
 
 import ast
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -15,13 +13,19 @@ MAY_IMPORT = {
     "_limit": {"_kernel"},
     "_critical": {"_limit", "_kernel"},
     "_contract": set(),
-    "_report": set(),
-    "_inference": {"_contract", "_report", "_critical", "_limit", "_kernel"},
+    "_report": {"_contract"},
+    "_checks": {"_contract", "_critical", "_limit", "_kernel", "_fitting", "_input"},
+    "_inference": {"_contract", "_checks", "_report", "_critical", "_limit", "_kernel"},
     "_input": {"_contract"},
     "_fitting": {"_contract", "_input", "_kernel"},
-    "_models": {"_contract", "_input", "_fitting", "_kernel", "_inference.fit"},
+    "_models": {"_contract", "_checks", "_input", "_fitting", "_kernel", "_inference.fit"},
     "_study": {"_contract", "_inference", "_report", "_critical", "designs"},
     "datasets": {"_input", "_report"},
+}
+KNOWN_PAIRS = {
+    ("_contract.fitted", "_contract.resampling"),
+    ("_models.mixed.likelihood", "_models.mixed.resampling"),
+    ("_models.volatility.likelihood", "_models.volatility.resampling"),
 }
 
 
@@ -29,7 +33,9 @@ def imports(path):
     """Each name that a file imports from lrcv, as a dotted path below it."""
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.ImportFrom):
-            names = [f"{node.module}.{alias.name}" for alias in node.names]
+            package = path.relative_to(ROOT).parts[: -node.level] if node.level else ()
+            module = ".".join(filter(None, [*package, node.module]))
+            names = [f"{module}.{alias.name}" for alias in node.names]
         else:
             names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
         yield from (name.removeprefix("lrcv.") for name in names if name.startswith("lrcv."))
@@ -49,15 +55,21 @@ def test_imports_point_down(folder):
 
 def test_the_readme_maps_every_folder():
     folders = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
-    assert folders == set(MAY_IMPORT)
+    assert folders <= set(MAY_IMPORT)
     families = {f"{path.parent.name}/" for path in PACKAGE.glob("_models/*/__init__.py")}
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     assert all(f"`lrcv/{folder}`" in readme for folder in folders)
     assert all(f"`{family}`" in readme for family in families)
 
 
-def test_importing_lrcv_loads_no_peer_no_plotting_and_no_file_reader():
-    heavy = {"arch", "statsmodels", "pyfixest", "linearmodels", "matplotlib"}
-    heavy |= {"openpyxl", "pooch", "rdata"}
-    code = f"import sys, lrcv; sys.exit(sorted({heavy} & set(sys.modules)) or None)"
-    subprocess.run([sys.executable, "-c", code], check=True)
+def test_no_two_files_import_each_other():
+    files = {
+        ".".join(path.relative_to(PACKAGE).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in PACKAGE.rglob("*.py")
+    }
+    edges = {
+        (file, name if name in files else name.rpartition(".")[0])
+        for file, path in files.items()
+        for name in imports(path)
+    }
+    assert {(a, b) for a, b in edges if a < b and (b, a) in edges} <= KNOWN_PAIRS

@@ -69,6 +69,6 @@ def test_survives_a_fork():
 
 
 def test_disabling_the_compiler_gets_a_clear_message():
-    code = "try: import lrcv\nexcept ImportError as error: print(error)"
+    code = "try: from lrcv import uniform_cv\nexcept ImportError as error: print(error)"
     words = run(code, Path(lrcv.__file__).parents[1], NUMBA_DISABLE_JIT="1")
     assert words[:3] == ["NUMBA_DISABLE_JIT", "is", "set,"]
