@@ -52,6 +52,7 @@ def choice(value: Any, name: str, options: Collection[str]) -> str:
 
 
 def levels(alpha: Any, eta: Any) -> tuple[float, float | None]:
+    """Return `alpha` and `eta` as numbers, once they are known to be in order."""
     alpha = number(alpha, "alpha")
     if not 0 < alpha < 1:
         raise ValueError(f"alpha must lie strictly between 0 and 1, not {alpha}. Use 0.05 for 5%.")
@@ -75,7 +76,7 @@ def worker_count(workers: Any) -> int:
 
 @cache
 def _usable_cores() -> int:
-    """A container's quota may be far below the cores that it can see.
+    """Return the cores that this process may use. A container may see far more than its quota.
 
     loky and joblib count them alike, but to import either would break the other's pools.
     """
@@ -95,7 +96,7 @@ def _usable_cores() -> int:
 
 
 def seed(rng: Seed) -> int:
-    """One integer that fixes every draw. A generator is advanced to get it."""
+    """Return one integer that fixes every draw. A generator is advanced to get it."""
     if rng is None or isinstance(rng, np.random.Generator | np.random.SeedSequence):
         return int(np.random.default_rng(rng).integers(2**63))
     if not isinstance(rng, numbers.Integral):
@@ -104,6 +105,7 @@ def seed(rng: Seed) -> int:
 
 
 def bounded_count(count: int) -> None:
+    """Raise an error if there are too many bounded or tested parameters."""
     if count > MAX_NUISANCE + 1:
         raise ValueError(
             f"There are {count} bounded or tested parameters, and the limit is {MAX_NUISANCE} "
@@ -112,7 +114,7 @@ def bounded_count(count: int) -> None:
 
 
 def real_array(value: Any, name: str) -> Array:
-    """`value` as a real array, not copied if it already is one."""
+    """Return `value` as a real array, not copied if it already is one."""
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries. Fill or remove them.")
     try:
@@ -132,6 +134,16 @@ def vector(value: Any, name: str) -> Array:
         raise ValueError(f"{name} must be a number or a vector, but has shape {array.shape}.")
     if np.isnan(array).any():
         raise ValueError(f"{name} is NaN at position {np.isnan(array).argmax()}.")
+    return array
+
+
+def distances(value: Any, name: str) -> Array:
+    """Return `value` as a vector of distances from bounds, none of them negative."""
+    array = vector(value, name)
+    if (array < 0).any():
+        raise ValueError(
+            f"{name} holds distances from the bounds, which cannot be negative: {array.min():g}."
+        )
     return array
 
 
@@ -163,7 +175,7 @@ def positive_definite(value: Any, name: str) -> Array:
 
 
 def known_names(names: Iterable[Any], known: Sequence[str], argument: str) -> list[int]:
-    """The position of each name among the parameters."""
+    """Return the position of each name among the parameters."""
     found: list[int] = []
     for name in map(str, names):
         if name not in known:

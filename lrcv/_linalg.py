@@ -10,7 +10,7 @@ MAX_CONDITION = 1e12
 
 
 def unit_diagonal(matrix: Array) -> tuple[Array, Array]:
-    """A covariance matrix as correlations and standard deviations."""
+    """Return a covariance matrix's correlations and standard deviations."""
     scale = np.sqrt(matrix.diagonal())
     return matrix / scale / scale[:, None], scale
 
@@ -23,7 +23,7 @@ def is_positive_definite(matrix: Array) -> bool:
 
 
 def cholesky(matrix: Array) -> Array:
-    """As NumPy's, whose checks cost several times a small factorisation."""
+    """Return the lower Cholesky factor. NumPy's checks cost several small factorisations."""
     upper, failed = lapack.dpotrf(matrix.T)
     if failed:
         raise np.linalg.LinAlgError("Matrix is not positive definite")
@@ -31,7 +31,7 @@ def cholesky(matrix: Array) -> Array:
 
 
 def inverse_root(matrix: Array) -> Array:
-    """The inverse of the Cholesky factor."""
+    """Return the inverse of the Cholesky factor."""
     return lapack.dtrtri(cholesky(matrix).T)[0].T if len(matrix) else matrix
 
 

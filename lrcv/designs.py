@@ -32,7 +32,7 @@ _REACH, _KNOTS_PER_UNIT = 8, 512
 def regression(
     rng: np.random.Generator, n: int, rho: float, gamma: float = 0.0, beta: float = 0.0
 ) -> Regression:
-    """Tables 1 to 4: two normal regressors with correlation `rho`, and non-negative slopes.
+    """Draw the model of Tables 1 to 4: two non-negative slopes on normals correlated by `rho`.
 
     Examples
     --------
@@ -55,7 +55,7 @@ def arch(
     const: float = 0.1,
     arch: float = 0.5,
 ) -> ARCHX:
-    """Tables 5 and 6: ARCH(1) with two persistent log-normal covariates, correlated by `rho`.
+    """Draw the ARCH(1) of Tables 5 and 6: two persistent log-normals, correlated by `rho`.
 
     Examples
     --------
@@ -77,7 +77,7 @@ def arch_four_covariates(
     const: float = 0.1,
     arch: float = 0.5,
 ) -> ARCHX:
-    """Table 8: ARCH(1) with four gamma covariates of mean 1, joined by a normal copula.
+    """Draw the ARCH(1) of Table 8: four gamma covariates of mean 1, joined by a normal copula.
 
     `gamma` and `beta` are the slopes of the first and the last. The other two are 0.
 
@@ -107,14 +107,14 @@ def _correlated_pair(rng: np.random.Generator, n: int, rho: float) -> Array:
 
 @cache
 def _gamma_quantiles() -> Array:
-    """Quantiles at normal knots. Interpolating them is good to 1e-6, and far faster."""
+    """Return quantiles at normal knots. Interpolating them is good to 1e-6, and far faster."""
     z = np.arange(2 * _REACH * _KNOTS_PER_UNIT + 2) / _KNOTS_PER_UNIT - _REACH
     shapes = _GAMMA_SHAPES[:, None]
     return special.gammainccinv(shapes, special.ndtr(-z)) / shapes
 
 
 def _arch_model(rng: np.random.Generator, x: Array, drive: Array, arch: float) -> ARCHX:
-    """Each day's `drive` and return set the next day's variance."""
+    """Return the model of a simulated series, in which `drive` adds to the next variance."""
     if arch < 0 or drive.min() <= 0:
         raise ValueError("const must be positive, and arch, gamma and beta non-negative.")
     innovations = rng.standard_normal(len(drive))

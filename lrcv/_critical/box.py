@@ -1,4 +1,4 @@
-"""Steps 2 to 4 of Algorithm 1: a simultaneous confidence box for the nuisance parameters."""
+"""The simultaneous confidence box for the nuisance parameters."""
 
 from functools import cache
 
@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
 from lrcv._critical.problem import LimitProblem
-from lrcv._kernel.exceedances import count_exceedances
+from lrcv._kernel.normals import count_exceedances
 from lrcv._limit.ratios import TRatio
 from lrcv._linalg import unit_diagonal
 from lrcv._typing import Array
@@ -16,11 +16,43 @@ Box = tuple[Array, Array]
 
 
 class BoxReachesBothBoundsError(ValueError):
-    """Its argument is the position of the offending β."""
+    """The box for a β reaches both of its bounds. The error's argument is that β's position."""
 
 
-def max_abs_quantile(correlation: Array, eta: float, normals: Array) -> float:
-    """The 1 - η quantile of max |Z_i|, where Z has the given correlations.
+def spent_eta(alpha: float, eta: float | None) -> float:
+    """Return the part of `alpha` that is spent on the box: `eta`, or else the paper's tenth."""
+    return eta or alpha / 10
+
+
+def nuisance_box(problem: LimitProblem, eta: float, draws: int) -> Box:
+    """Return the (b_L, b_U) of `algorithm_1`, for callers that take no quantile at its corners."""
+    correlation, std_err = unit_diagonal(problem.beta_cov)
+    margin = max_abs_quantile(correlation, eta, problem, draws) * std_err
+    return np.maximum(problem.beta - margin, 0), np.maximum(problem.beta + margin, 0)
+
+
+def max_abs_quantile(correlation: Array, eta: float, problem: LimitProblem, draws: int) -> float:
+    """Return the 1 - η quantile of max |Z_i|, which is the box's half-width in standard errors.
+
+    The limit law allows for one bound on each β, so a box that reaches the other is refused.
+    """
+    k = len(correlation)
+    if k > 1:
+        # This many points keep the box's error well below that of the critical value.
+        points = max(min(draws, 2**21) // (2 * k), 1024)
+        q = _sampled_quantile(correlation, eta, problem.normals.first(points)[:, : k + 1])
+    else:
+        q = -ndtri(eta / 2)
+    if problem.df:  # the variance is estimated
+        q = TRatio(problem.df).isf(ndtr(-q))
+    too_wide = problem.beta + q * problem.beta_std_err >= problem.room
+    if too_wide.any():
+        raise BoxReachesBothBoundsError(int(too_wide.argmax()))
+    return q
+
+
+def _sampled_quantile(correlation: Array, eta: float, normals: Array) -> float:
+    """Return the 1 - η quantile of max |Z_i| for a normal Z, by importance sampling.
 
     P(max |Z_i| > q) = 2kΦ(-q) E[1/N], where N counts the exceedances given that there is a chosen
     one. As 1/N lies in [1/k, 1], the relative error stays small however small η is. The result
@@ -42,22 +74,3 @@ def max_abs_quantile(correlation: Array, eta: float, normals: Array) -> float:
     if log_excess(single) <= 0:
         return single
     return brentq(log_excess, single, sidak, xtol=1e-4)
-
-
-def nuisance_box(problem: LimitProblem, eta: float, draws: int) -> Box:
-    """The paper's (b_L, b_U)."""
-    k = len(problem.beta)
-    if k > 1:
-        # This many points keep the box's error well below that of the critical value.
-        points = max(min(draws, 2**21) // (2 * k), 1024)
-        normals = problem.normals.first(points)[:, : k + 1]
-        q = max_abs_quantile(unit_diagonal(problem.beta_cov)[0], eta, normals)
-    else:
-        q = -ndtri(eta / 2)
-    if problem.df:  # the variance is estimated
-        q = TRatio(problem.df).isf(ndtr(-q))
-    margin = q * problem.beta_std_err
-    too_wide = problem.beta + margin >= problem.room
-    if too_wide.any():
-        raise BoxReachesBothBoundsError(int(too_wide.argmax()))
-    return np.maximum(problem.beta - margin, 0), np.maximum(problem.beta + margin, 0)

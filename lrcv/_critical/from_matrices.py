@@ -1,10 +1,11 @@
-"""Critical values from Ω, Σ and an estimate of β, with no model."""
+"""Critical values and the power envelope, from matrices alone and with no model."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
 
 from lrcv import _arguments as check
 from lrcv._critical.problem import LimitProblem
@@ -57,7 +58,7 @@ def uniform_cv(
     rng: Seed = 0,
     workers: int | None = None,
 ) -> CriticalValue:
-    r"""The critical value of Algorithm 1, which is valid wherever β lies.
+    r"""Return the critical value of Algorithm 1, which is valid wherever β lies.
 
     It is the :math:`1 - \alpha + \eta` quantile of :math:`\mathcal{L}_\infty(b_L, b_U)`, where
     :math:`[b_L, b_U]` is a simultaneous :math:`1 - \eta` confidence box for
@@ -106,7 +107,7 @@ def sharp_cv(
     rng: Seed = 0,
     workers: int | None = None,
 ) -> CriticalValue:
-    r"""The sharp critical value of McCloskey (2017). The arguments are those of :func:`uniform_cv`.
+    r"""Return the sharp critical value of McCloskey (2017), from :func:`uniform_cv`'s arguments.
 
     It is the largest :math:`1 - \alpha + \eta` quantile of :math:`\mathcal{L}_\infty(b, b)` over
     Algorithm 1's box, and ``b_worst`` is where it is reached.
@@ -151,3 +152,48 @@ def _critical_value(rule: Uniform, draws: Any) -> CriticalValue:
     return CriticalValue(
         found.critical_value, found.mc_error, len(found.values), *found.box, found.worst
     )
+
+
+def power_envelope(gamma: ArrayLike, b: ArrayLike, *, cov: ArrayLike, alpha: float = 0.05) -> float:
+    r"""Return the most power that any valid test can have at one alternative, in large samples.
+
+    The null, :math:`\gamma = 0` and :math:`b \ge 0`, is convex. So the best test is the
+    Neyman-Pearson test against its nearest point, and has power :math:`\Phi(D - z_{1-\alpha})`,
+    where :math:`D` is the distance to that point in the metric of the inverse covariance. No
+    valid test does better anywhere, and none does as well everywhere.
+
+    Parameters
+    ----------
+    gamma
+        The true value of each tested parameter, measured from the null.
+    b
+        The true distance of each nuisance parameter from its lower bound, in [0, ∞]. Pass ``[]``
+        if there is none.
+    cov
+        The covariance of the unconstrained estimates, ordered (γ, β), in the same units.
+    alpha
+        The level of the test.
+
+    Examples
+    --------
+    >>> import lrcv
+    >>> related = [[1, 0.9], [0.9, 1]]
+    >>> [round(lrcv.power_envelope(1.5, b, cov=related), 2) for b in (0, 5)]
+    [0.96, 0.44]
+    """
+    alpha, _ = check.levels(alpha, None)
+    tested, distances = check.vector(gamma, "gamma"), check.distances(b, "b")
+    matrix = check.positive_definite(cov, "cov")
+    if not len(tested) or np.isinf(tested).any():
+        raise ValueError("gamma must hold one finite value for each tested parameter.")
+    if len(matrix) != len(tested) + len(distances):
+        raise ValueError(
+            f"cov has {len(matrix)} rows, but gamma and b have {len(tested)} and {len(distances)} "
+            "values. Give it a row for each, ordered (gamma, b)."
+        )
+    check.bounded_count(len(matrix))
+    law = LimitLaw(matrix, matrix, np.full(len(tested), -np.inf))
+    # With no bound in the second program, the statistic at the truth is the squared distance.
+    truth = np.r_[tested, np.zeros(len(distances))][None]
+    square = law.evaluate(distances, np.full(len(distances), np.inf), truth, 1)[0]
+    return float(ndtr(np.sqrt(square) + ndtri(alpha)))

@@ -6,9 +6,8 @@ from functools import partial
 import numpy as np
 
 from lrcv._limit.law import LimitLaw
-from lrcv._limit.points import Blocks, Normals
+from lrcv._limit.points import Blocks, Normals, student_blocks
 from lrcv._limit.solver import Tail
-from lrcv._limit.student import student_blocks
 from lrcv._typing import Array
 
 
@@ -38,7 +37,7 @@ class LimitProblem:
         return np.sqrt(self.beta_cov.diagonal())
 
     def without(self, dropped: list[int], moves_statistic: bool) -> "LimitProblem":
-        """The same test with no bound on these β.
+        """Return the same test with no bound on these β.
 
         The statistic moves in proportion to its quadratic form, which is exact in a linear model.
         """

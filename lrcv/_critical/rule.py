@@ -5,19 +5,17 @@ from typing import ClassVar
 
 import numpy as np
 
-from lrcv._critical.box import Box, nuisance_box
+from lrcv._critical.algorithm import Simulation
+from lrcv._critical.box import Box, nuisance_box, spent_eta
 from lrcv._critical.problem import LimitProblem
 from lrcv._limit.closed_forms import ClosedForm, closed_form
+from lrcv._limit.quantile import upper_quantile
 from lrcv._limit.solver import Tail
 from lrcv._typing import Array
 
 LEAST_PVALUE = 1e-300
 PLOTTED_DRAWS = 2**14
 _REFUSAL_DRAWS = 2**13
-
-
-def spent_eta(alpha: float, eta: float | None) -> float:
-    return eta or alpha / 10
 
 
 @dataclass(frozen=True)
@@ -40,7 +38,7 @@ class Decision:
     sharpening: dict[int, tuple[Array, Array]] | None = None
 
     def shifted(self, by: float) -> "Decision":
-        """The same verdict, for a statistic that is larger by a known amount."""
+        """Return the same verdict, for a statistic that is larger by a known amount."""
         return replace(
             self,
             statistic=self.statistic + by,
@@ -86,12 +84,12 @@ class SimulatedRule(Rule):
 
     @property
     def eta(self) -> float:
-        """With no β there is no box that could miss."""
+        """Return the η that is spent. With no β there is no box that could miss."""
         pays = self.spends_eta and len(self.problem.beta)
         return spent_eta(self.alpha, self.fixed_eta) if pays else 0.0
 
     def box(self, eta: float, draws: int) -> Box:
-        """The values of b that the rule allows for."""
+        """Return the values of b that the rule allows for."""
         return self.whole_space
 
     def closed_form(self) -> ClosedForm | None:
@@ -102,6 +100,12 @@ class SimulatedRule(Rule):
 
     def draw(self, x: Array, y: Array, draws: int, tail: Tail | None) -> Array:
         return self.problem.simulate(x, y, draws, tail)
+
+    def at_corners(self, draws: int, tail: Tail | None) -> Simulation:
+        """Return the critical value from L∞ at the two corners of the rule's box."""
+        box = self.box(self.eta, draws)
+        values = self.draw(*box, draws, tail)
+        return Simulation(values, *upper_quantile(values, self.alpha - self.eta), box)
 
 
 class ExactRule(Rule):
@@ -114,5 +118,5 @@ class ExactRule(Rule):
         raise NotImplementedError
 
     def accepted(self) -> tuple[float, float]:
-        """The least and greatest γ, measured from this null, that the same test would accept."""
+        """Return the least and greatest γ, measured from this null, that the test accepts."""
         raise NotImplementedError

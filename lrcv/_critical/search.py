@@ -57,7 +57,7 @@ class Landscape:
         return np.clip(1 - 1 / (1 + b / self._unit), self.lower, self.upper)
 
     def at(self, t: Array, ceilings: Array | None = None) -> tuple[float, Array]:
-        """The height and its gradient."""
+        """Return the height and its gradient."""
         if (key := t.tobytes()) not in self._seen:
             b, law = self.to_b(t), self._problem.law
             tail = Tail(self._window.stop, ceilings=ceilings)
@@ -76,7 +76,7 @@ class Landscape:
         return self.at(t)[0]
 
     def shortlist(self, points: list[Array], count: int) -> list[Array]:
-        """The points that may be among the `count` highest, by more than a negligible margin.
+        """Return the points that may be among the `count` highest, by a margin that matters.
 
         A height rises with each draw, so the draws' ceilings cap it, and rule most points out.
         """
@@ -96,7 +96,7 @@ class Landscape:
         return [t for t, height in zip(points, heights, strict=True) if height > -np.inf]
 
     def contenders(self, peaks: list[Peak], within: float, most: int) -> list[Array]:
-        """The distinct peaks that more draws might yet rank first."""
+        """Return the distinct peaks that more draws might yet rank first."""
         peaks = sorted(peaks, key=lambda peak: -peak[0])
         kept: list[Array] = []
         for height, t in peaks:
@@ -106,7 +106,10 @@ class Landscape:
         return kept[:most]
 
     def _may_overtake(self, t: Array, higher: Array) -> bool:
-        """Two heights share their noise, but for the draws that are in one tail alone."""
+        """Return whether more draws might put `t` above a distinct and `higher` peak.
+
+        The two heights share their simulation error, but for the draws that are in one tail alone.
+        """
         if np.abs(t - higher).max() <= 0.1:
             return False
         (ours, fall), (theirs, _) = self._tails[t.tobytes()], self._tails[higher.tobytes()]
@@ -114,6 +117,7 @@ class Landscape:
         return self.height(t) + error > (1 + _NEGLIGIBLE) * self.height(higher)
 
     def climb(self, start: Array, steps: int) -> Peak:
+        """Return the peak that at most `steps` evaluations reach from `start`."""
         height, slope = self.at(start)
         if height <= 0:
             return height, start
@@ -132,6 +136,7 @@ class Landscape:
 
 
 def _explore(land: Landscape, rng: np.random.Generator) -> list[Peak]:
+    """Return the peaks that are reached from many starts."""
     k, width = len(land.lower), land.upper - land.lower
     starts = [land.lower, land.upper, land.lower + width / 4]
     # Random starts have most coordinates on a face of the box, as most peaks do.
@@ -164,7 +169,7 @@ class Search:
         self._found: list[tuple[float, int, list[Array]]] = []
 
     def peaks(self, box: Box, level: float, draws: int) -> list[Array]:
-        """The best few values of b, for the caller to compare on all the draws."""
+        """Return the best few values of b, for the caller to compare on all the draws."""
         if np.array_equal(*box):
             return [box[0]]
         few, many = min(draws, _EXPLORING_DRAWS), min(draws, _REFINING_DRAWS)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lrcv._critical.algorithm import Simulation, algorithm_1
 from lrcv._critical.box import Box, nuisance_box
 from lrcv._critical.problem import LimitProblem
 from lrcv._critical.rule import SimulatedRule
@@ -25,6 +26,9 @@ class Uniform(SimulatedRule):
 
     def box(self, eta: float, draws: int) -> Box:
         return nuisance_box(self.problem, eta, draws) if eta else self.whole_space
+
+    def at_corners(self, draws: int, tail: Tail | None) -> Simulation:
+        return algorithm_1(self.problem, self.alpha, self.fixed_eta, draws, tail)
 
 
 class Sharp(Uniform):
@@ -102,5 +106,5 @@ class Conditional(SimulatedRule):
         return None if len(self.problem.beta) else super().closed_form()
 
     def draw(self, x: Array, y: Array, draws: int, tail: Tail | None) -> Array:
-        """Given X, the law is the same for every b."""
+        """Return draws of the law given X, which is the same for every b."""
         return self.problem.simulate(self._x, self._x, draws, tail)

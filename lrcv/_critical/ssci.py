@@ -38,11 +38,11 @@ class _Side:
         self.eta = spent_eta(alpha, eta) if self.helped else 0.0
 
     def _size(self, plain: float, sharpened: float) -> float:
-        """The rate at b = 0, given the critical values of t₀ and t₁."""
+        """Return the rate of rejection at b = 0, given the critical values of t₀ and t₁."""
         return self._law.either_exceeds(plain, sharpened, self._spread)
 
     def critical_value(self) -> float:
-        """For t₀. Both conditions are put on its scale, so it depends on β̌."""
+        """Return the critical value of t₀. Both conditions are on its scale, so it depends on β̌."""
         plain = self._law.isf(self._alpha - self.eta)
         if not self.helped:
             return plain
@@ -52,7 +52,7 @@ class _Side:
         return float(min(plain, self._shift + c * self._spread))
 
     def pvalue(self) -> float:
-        """The smallest level that rejects. Each condition has one, since both ease as α grows."""
+        """Return the smallest level that rejects. Both conditions ease as α grows."""
         tail = max(self._law.sf(self.ratio), LEAST_PVALUE)
         if not self.helped:
             return tail

@@ -8,7 +8,7 @@ from lrcv._typing import Array
 
 @inlined
 def _solve_in_place(matrix: Array, vector: Array, size: int) -> bool:
-    """Cholesky solve with the leading block of `matrix`. False if it is not positive definite."""
+    """Solve with the leading block of `matrix`, and return whether it is positive definite."""
     for i in range(size):
         for j in range(i + 1):
             entry = matrix[i, j]
@@ -31,7 +31,7 @@ def _solve_in_place(matrix: Array, vector: Array, size: int) -> bool:
 
 @inlined
 def _gradient(hessian: Array, linear: Array, x: Array, i: int) -> tuple[float, float]:
-    """One partial derivative, and a bound on its rounding error."""
+    """Return one partial derivative, and a bound on its rounding error."""
     slope, magnitude = linear[i], abs(linear[i])
     for j in range(len(x)):
         slope += hessian[i, j] * x[j]
@@ -62,6 +62,7 @@ def descend(
     block: Array,
     step: Array,
 ) -> bool:
+    """Do the work of `solve_box_qp`, with `free`, `block` and `step` as scratch."""
     n, released = len(x), -1
     for _ in range(100 + 30 * n):
         size = np.int64(0)  # a plain 0 would compile the solve a second time, for that constant
@@ -92,9 +93,9 @@ def descend(
         steepest = 0.0
         for i in range(n):
             if lower[i] < upper[i] and not lower[i] < x[i] < upper[i]:
-                slope, noise = _gradient(hessian, linear, x, i)
+                slope, rounding = _gradient(hessian, linear, x, i)
                 inward = -slope if x[i] == lower[i] else slope
-                if inward > max(noise, steepest):
+                if inward > max(rounding, steepest):
                     released, steepest = i, inward
         if released < 0:
             return True

@@ -36,12 +36,12 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
 
 
 def filling_kernel(function: Callable[..., Any], **options: Any) -> Any:
-    """A kernel that allocates nothing. Without reference counts it compiles far sooner."""
+    """Compile a kernel that allocates nothing. Without reference counts it compiles sooner."""
     return kernel(function, _nrt=False, **options)
 
 
 def reduction_kernel(function: Callable[..., Any]) -> Any:
-    """A filling kernel whose sums may be reordered, which lets the compiler vectorise them."""
+    """Compile a filling kernel whose sums may be reordered, so that they can be vectorised."""
     return filling_kernel(function, fastmath={"reassoc", "contract"})
 
 

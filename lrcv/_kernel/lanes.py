@@ -72,7 +72,7 @@ def _pack(builder: Any, numbers: list[Any]) -> Any:
 
 @_instruction(_LANES)
 def splat(builder: Any, number: Any) -> Any:
-    """The same float in every lane."""
+    """Return the same float in every lane."""
     return _pack(builder, [number] * WIDTH)
 
 
@@ -88,7 +88,7 @@ def store(builder: Any, table: Any, row: Any, vector: Any) -> None:
 
 @_instruction(_LANES)
 def fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
-    """a * b + c, in one instruction where the processor has it."""
+    """Return a * b + c, in one instruction where the processor has it."""
     signature = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
     name = f"llvm.fmuladd.v{WIDTH}f64"
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), [a, b, c])
@@ -101,7 +101,7 @@ def maximum(builder: Any, a: Any, b: Any) -> Any:
 
 @_instruction(types.int64)
 def below(builder: Any, a: Any, b: Any) -> Any:
-    """The set of lanes in which a < b."""
+    """Return the set of lanes in which a < b."""
     return builder.zext(builder.bitcast(builder.fcmp_ordered("<", a, b), ir.IntType(WIDTH)), _I64)
 
 

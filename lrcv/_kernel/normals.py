@@ -1,4 +1,4 @@
-"""Standard normals from the digits of Sobol points, by a table of the normal quantile function."""
+"""Normal draws: making them from Sobol digits, and counting those that leave a box."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ _FIRST_PIECE = 1023 << PIECE_BITS  # that of 1.0
 
 @filling_kernel
 def fill_normals(digits: Array, shifts: Array, table: Array, out: Array) -> None:
-    """out[i, r] is the normal quantile of ((digits[i] ^ shifts[r]) + 1/2) / 2^BITS."""
+    """Set out[i, r] to the normal quantile of ((digits[i] ^ shifts[r]) + 1/2) / 2^BITS."""
     for i in range(len(digits)):
         for j in range(digits.shape[1]):
             digit = digits[i, j]
@@ -29,3 +29,18 @@ def fill_normals(digits: Array, shifts: Array, table: Array, out: Array) -> None
                 for power in range(1, DEGREE + 1):
                     value = value * place + table[piece, power]
                 out[i, r, j] = value * (1 - 2 * upper)
+
+
+@filling_kernel
+def count_exceedances(correlation: Array, z: Array, tail: Array, q: float, counts: Array) -> None:
+    """Add to counts[i, t] the number of other |Z_j| above q in draw t, once Z_i is set to tail[t].
+
+    `z` has a column for each draw of Z, and `tail` a draw from the normal tail beyond q.
+    """
+    k, n = z.shape
+    for i in range(k):
+        for j in range(k):
+            if j != i:
+                slope = correlation[i, j]
+                for t in range(n):
+                    counts[i, t] += abs(z[j, t] + slope * (tail[t] - z[i, t])) > q

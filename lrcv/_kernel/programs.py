@@ -1,7 +1,7 @@
 """The two quadratic programs behind each draw of the limit law, `WIDTH` draws at a time.
 
 Both minimise (λ - z)'V⁻¹(λ - z) over λ ≥ lower, where V has a unit diagonal; the restricted one
-also fixes its first entries at their bounds. With slack q = z - lower and multipliers μ, the
+also fixes its first entries at their bounds. With the gap q = z - lower and multipliers μ, the
 solution has λ - lower = q + Vμ. On the active set A that is zero, and the minimum is
 q_A' V_AA⁻¹ q_A. So the work is to find A:
 
@@ -52,7 +52,7 @@ def load_points(points: Array, first: int, table: Array) -> int:
 
 @inlined
 def row_product(matrix: Array, i: int, first: int, end: int, table: Array) -> Any:
-    """matrix[i, first:end] @ table[first:end]"""
+    """Return matrix[i, first:end] @ table[first:end]."""
     entry = splat(0.0)
     for j in range(first, end):
         entry = fma(splat(matrix[i, np.uint64(j)]), load(table, j), entry)
@@ -66,12 +66,12 @@ def _add_column(v: Array, column: int, weight: Any, table: Array) -> None:
 
 
 @inlined
-def _sweep(v: Array, fixed: int, slack: Array, mu: Array, pull: Array, active: Array) -> int:
-    """Improve each multiplier in turn, keeping `pull` at Vμ. Returns the lanes whose set moved."""
+def _sweep(v: Array, fixed: int, gap: Array, mu: Array, pull: Array, active: Array) -> int:
+    """Improve each multiplier in turn, keeping `pull` at Vμ. Return the lanes whose set moved."""
     zero, changed = splat(0.0), 0
     for i in range(len(pull)):
         old = load(mu, i)
-        new = old - load(slack, i) - load(pull, i)
+        new = old - load(gap, i) - load(pull, i)
         if i >= fixed:
             new = maximum(new, zero)
             was, active[i] = active[i], below(zero, new)
@@ -134,13 +134,13 @@ def _factor_and_solve(size: int, block: Array, scaled: Array, solution: Array) -
 
 @inlined
 def _swap_violators(
-    fixed: int, mu: Array, slack: Array, pull: Array, active: Array, tolerance: Any, one: bool
+    fixed: int, mu: Array, gap: Array, pull: Array, active: Array, tolerance: Any, one: bool
 ) -> int:
-    """Returns the lanes that broke an optimality condition."""
+    """Move violators into or out of the active set, and return the lanes that had any."""
     unsolved = 0
     for i in range(fixed, len(pull)):
         violators = active[i] & below(load(mu, i), tolerance)
-        violators |= ~active[i] & below(load(slack, i) + load(pull, i), tolerance)
+        violators |= ~active[i] & below(load(gap, i) + load(pull, i), tolerance)
         active[i] ^= violators & ~unsolved if one else violators
         unsolved |= violators
     return unsolved
@@ -148,9 +148,9 @@ def _swap_violators(
 
 @lru_cache(maxsize=64)
 def workspace(d: int, _thread: int) -> tuple[Array, ...]:
-    """Scratch for one thread. Its tables start on a cache line, so that no load straddles two.
+    """Return one thread's scratch tables, of which the first five also serve `fill_ceilings`.
 
-    The first five also serve `fill_ceilings`.
+    Each starts on a cache line, so that no load straddles two.
     """
     rows = [d, d, d, 2 * d, 2 * d, 2 * d, d * (d + 1) // 2]
     memory = np.zeros((sum(rows) + 1) * WIDTH)
@@ -173,7 +173,7 @@ def fill_limit_draws(
     z: Array,
     pull: Array,
     solution: Array,
-    slack: Array,
+    gap: Array,
     mu: Array,
     scaled: Array,
     block: Array,
@@ -207,9 +207,9 @@ def fill_limit_draws(
         for program in range(2):  # the second starts from the first's multipliers
             fixed = 0 if program else n_gamma
             for i in range(d):
-                store(slack, i, load(z, i) - splat(bounds[program, i]))
+                store(gap, i, load(z, i) - splat(bounds[program, i]))
             for _ in range(_SWEEPS):
-                if not _sweep(v, fixed, slack, mu, pull, active):
+                if not _sweep(v, fixed, gap, mu, pull, active):
                     break
 
             minimum, unsolved = zero, 0
@@ -218,7 +218,7 @@ def fill_limit_draws(
                 row = 0
                 for a in range(size):
                     for lane in range(WIDTH):
-                        solution[a, lane] = slack[members[a, lane], lane]
+                        solution[a, lane] = gap[members[a, lane], lane]
                     for b in range(a):
                         for lane in range(WIDTH):
                             block[np.uint64(row + b), lane] = v[members[a, lane], members[b, lane]]
@@ -235,7 +235,7 @@ def fill_limit_draws(
                     if active[i]:
                         _add_column(v, i, load(mu, i), pull)
                 one = attempt >= _BLOCK_PIVOTS
-                unsolved = _swap_violators(fixed, mu, slack, pull, active, tolerance, one)
+                unsolved = _swap_violators(fixed, mu, gap, pull, active, tolerance, one)
                 if not unsolved & ~failed:
                     break
             failed |= unsolved

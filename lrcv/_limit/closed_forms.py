@@ -26,7 +26,7 @@ class Mixture:
     df: float | None
 
     def sf(self, value: float) -> float:
-        """P(L > value)."""
+        """Return P(L > value)."""
         weights, dims = self.weights[self.dims > 0], self.dims[self.dims > 0]
         if self.df:
             return float(weights @ special.fdtrc(dims, self.df, value / self.scale / dims))
@@ -63,6 +63,7 @@ ClosedForm = Mixture | OneBound
 
 
 def closed_form(law: LimitLaw, x: Array, y: Array, df: float | None) -> ClosedForm | None:
+    """Return the law of L∞(x, y) if it has a closed form, and otherwise None."""
     g = law.n_gamma
     if np.isfinite(y).any():
         return None
@@ -94,7 +95,7 @@ def _without_nuisance(
 
 
 def _scales(metric: Array, cov: Array) -> Array:
-    """The eigenvalues of `cov` relative to `metric`, in rising order."""
+    """Return the eigenvalues of `cov` relative to `metric`, in rising order."""
     correlation, scale = unit_diagonal(metric)
     root = inverse_root(correlation) / scale
     return np.linalg.eigvalsh(root @ cov @ root.T)
@@ -105,9 +106,10 @@ def _all_equal(scales: Array) -> bool:
 
 
 def _weighted_sum(scales: Array, df: float | None) -> Mixture | None:
-    """Σ scale × χ²₁. Each is the least scale times a χ² with 1 + 2N degrees of freedom.
+    """Return the law of Σ scale × χ²₁ as a mixture, or None if that needs too many terms.
 
-    N is negative binomial (Robbins and Pitman 1949). The terms left out weigh under 1e-17.
+    Each term of the sum is the least scale times a χ² with 1 + 2N degrees of freedom, where N is
+    negative binomial (Robbins and Pitman 1949). The terms left out weigh under 1e-17.
     """
     terms = scales[-1] / scales[0] * (45 + len(scales))
     if not 0 < terms < _MOST_TERMS:
@@ -120,7 +122,7 @@ def _weighted_sum(scales: Array, df: float | None) -> Mixture | None:
 
 
 def _orthant_weights(cov: Array) -> Array:
-    """The chance that 0, 1, ... entries of a normal's projection on the orthant are positive."""
+    """Return the chances that a normal's projection on the orthant has 0, 1, ... positives."""
     if not len(cov):
         return np.ones(1)
     none, every = _orthant_probability(inverse(cov)), _orthant_probability(cov)

@@ -22,7 +22,7 @@ from lrcv._linalg import (
 from lrcv._typing import Array, Seed
 
 _DEFAULT_DRAWS = 2**16
-_NO_BOUND = -1e200  # finite, so that a multiplier of 0 times its slack is 0
+_NO_BOUND = -1e200  # finite, so that a multiplier of 0 times the distance to it is 0
 
 
 class LimitLaw:
@@ -54,7 +54,7 @@ class LimitLaw:
     def from_paper(
         cls, n_beta: int, omega: Any, sigma: Any, n_gamma: Any, gamma_lower: Any
     ) -> "LimitLaw":
-        """Check a user's Ω and Σ, ordered (γ, β, δ), and concentrate δ out."""
+        """Return the law for a user's Ω and Σ, ordered (γ, β, δ), with δ concentrated out."""
         n_gamma = check.integer(n_gamma, "n_gamma", 1)
         dim = n_gamma + n_beta
         check.bounded_count(dim)
@@ -83,11 +83,11 @@ class LimitLaw:
 
     @property
     def chi2_scale(self) -> float:
-        """The law's unit: 1 when Σ = Ω, and c when Σ = cΩ."""
+        """Return the law's unit, which is 1 when Σ = Ω, and c when Σ = cΩ."""
         return float(np.square(self._factor[: self.n_gamma]).sum() / self.n_gamma)
 
     def given_residual(self) -> "LimitLaw":
-        """The law that weights by `cov` itself, and in which β moves only with γ."""
+        """Return the law that weights by `cov` itself, and in which β moves only with γ."""
         law = copy(self)
         law._standardise(self.cov)
         law._factor[:, self.n_gamma :] = 0
@@ -103,7 +103,7 @@ class LimitLaw:
         tail: Tail | None = None,
         slopes: Array | None = None,
     ) -> Array:
-        """L∞(x, y) on standard normal draws, exact in the `tail` or else everywhere.
+        """Return L∞(x, y) on standard normal draws, exact in the `tail` or else everywhere.
 
         `slopes` receives each exact draw's derivatives in b / `scale`.
         """
@@ -111,12 +111,12 @@ class LimitLaw:
         return _ordered(solver.solve(tail, slopes), x, y)
 
     def ceilings(self, b: Array, normals: Callable[[], Blocks], draws: int, workers: int) -> Array:
-        """For each row of `b`, a cheap upper bound on each draw of L∞(b, b)."""
+        """Return, for each row of `b`, a cheap upper bound on each draw of L∞(b, b)."""
         solver = Solver(self._factor, self.dim, *self._programs(b, b), normals, draws, workers)
         return solver.ceilings()
 
     def evaluate(self, x: Array, y: Array, z: Array, workers: int) -> Array:
-        """L∞(x, y) on the given values of HZ."""
+        """Return L∞(x, y) on the given values of HZ."""
         factor, blocks = np.diag(1 / self.scale), partial(array_blocks, z)
         solver = Solver(factor, 0, *self._programs(x, y), blocks, len(z), workers)
         return _ordered(solver.solve(), x, y)
@@ -128,17 +128,8 @@ class LimitLaw:
 
 
 def _ordered(values: Array, x: Array, y: Array) -> Array:
-    """If the sets are nested, only rounding can put the larger one's minimum higher."""
+    """Return the values, cut at 0 if the sets are nested and only rounding can be negative."""
     return np.maximum(values, 0, out=values) if (x <= y).all() else values
-
-
-def _distances(value: ArrayLike, name: str) -> Array:
-    distances = check.vector(value, name)
-    if (distances < 0).any():
-        raise ValueError(
-            f"{name} holds distances from the bound, which cannot be negative: {distances.min():g}."
-        )
-    return distances
 
 
 def limit_draws(
@@ -205,7 +196,7 @@ def limit_draws(
     >>> print(f"{np.quantile(draws, 0.95):.1f}")
     3.3
     """
-    restricted, unrestricted = _distances(x, "x"), _distances(y, "y")
+    restricted, unrestricted = check.distances(x, "x"), check.distances(y, "y")
     if len(restricted) != len(unrestricted):
         raise ValueError(
             f"x and y need one value for each beta, but x has {len(restricted)} "

@@ -1,13 +1,13 @@
-"""Where the draws come from: scrambled Sobol normals, or an array, handed out in blocks."""
+"""Where the draws come from: Sobol normals, Student's draws or an array, in blocks."""
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache, partial
 from threading import Event, Lock
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import gammaincinv, ndtr, ndtri
 from scipy.stats import qmc
 
 from lrcv._kernel.normals import BITS, DEGREE, PIECE_BITS, fill_normals
@@ -18,6 +18,7 @@ from lrcv._typing import Array
 REPLICATES = 32
 _BLOCK_VALUES = 2**16
 _KEPT_VALUES = 2**22
+_REACH, _KNOTS_PER_UNIT = 7, 512  # Sobol normals stay within 6.2
 
 # A block is its first row and a function that makes it, so that the making can be threaded.
 Blocks = Iterator[tuple[int, Callable[[], Array]]]
@@ -28,6 +29,7 @@ def _block_rows(dim: int) -> int:
 
 
 def array_blocks(points: Array) -> Blocks:
+    """Yield the rows of `points` in blocks that fit the processor's cache."""
     rows = _block_rows(points.shape[1])
     for start in range(0, len(points), rows):
         yield start, partial(np.ascontiguousarray, points[start : start + rows], float)
@@ -35,7 +37,7 @@ def array_blocks(points: Array) -> Blocks:
 
 @cache
 def _quantile_table() -> Array:
-    """Polynomials through Chebyshev nodes, which match `ndtri` to its own rounding error."""
+    """Return polynomials through Chebyshev nodes, which match `ndtri` to its rounding error."""
     nodes = np.polynomial.chebyshev.chebpts1(DEGREE + 1) / 2
     octave, piece = np.divmod(np.arange(BITS << PIECE_BITS)[:, None], 2**PIECE_BITS)
     quantiles = ndtri((1 + (piece + 0.5 + nodes) / 2**PIECE_BITS) * 2.0 ** (octave - BITS - 1))
@@ -50,7 +52,10 @@ def _shifted_normals(digits: Array, shifts: Array, rows: int) -> Array:
 
 
 def sobol_blocks(dim: int, seed: int, draws: int, whole: bool = False) -> Blocks:
-    """Standard normals, in one block if `whole`. The first n are the same however many follow."""
+    """Yield standard normals, in one block if `whole`.
+
+    The first n are the same however many follow.
+    """
     rng = np.random.default_rng(seed)
     shifts = rng.integers(2**BITS, size=(REPLICATES, dim), dtype=np.int32)
     engine = qmc.Sobol(dim, bits=BITS, rng=rng)
@@ -87,11 +92,13 @@ def for_each_block(task: Callable[[int, Array], None], blocks: Blocks, workers: 
 
 
 def useful_workers(workers: int, draws: int, dim: int) -> int:
+    """Return how many of the workers would have a block to work on."""
     return max(1, min(workers, draws // _block_rows(dim)))
 
 
 @lru_cache(maxsize=3)
-def _shelf(dim: int, seed: int) -> list[Array]:
+def _longest_made(dim: int, seed: int) -> list[Array]:
+    """Return a list whose one item is the longest array of normals made from this seed."""
     return [np.empty((0, dim))]
 
 
@@ -104,14 +111,39 @@ class Normals:
     workers: int
 
     def first(self, draws: int) -> Array:
-        shelf = _shelf(self.dim, self.seed)
-        kept = shelf[0]
+        """Return the first `draws` points as one array."""
+        store = _longest_made(self.dim, self.seed)
+        kept = store[0]
         if len(kept) < draws:
             [(_, make)] = sobol_blocks(self.dim, self.seed, int(draws), whole=True)
-            shelf[0] = kept = make()
+            store[0] = kept = make()
         return kept[:draws]
 
     def blocks(self, draws: int) -> Blocks:
         if draws * self.dim <= _KEPT_VALUES:
             return array_blocks(self.first(draws))
         return sobol_blocks(self.dim, self.seed, draws)
+
+
+@lru_cache(maxsize=8)
+def _student_factors(df: float) -> Array:
+    """Return √(df / χ²) at normal knots. Interpolating is far faster than inverting χ²."""
+    z = np.arange(2 * _REACH * _KNOTS_PER_UNIT + 1) / _KNOTS_PER_UNIT - _REACH
+    return np.sqrt(df / (2 * gammaincinv(df / 2, ndtr(z))))
+
+
+def _studentise(make: Callable[[], Array], df: float) -> Array:
+    normals, table = make(), _student_factors(df)
+    position = (normals[:, -1] + _REACH) * _KNOTS_PER_UNIT
+    knot = position.astype(np.intp)
+    factor = table[knot] + (position - knot) * (table[knot + 1] - table[knot])
+    return normals[:, :-1] * factor[:, None]
+
+
+def student_blocks(normals: Normals, df: float, draws: int) -> Blocks:
+    """Return multivariate t draws, which turn the limit law's χ² mixtures into F mixtures.
+
+    One more Sobol coordinate stands for the estimated variance.
+    """
+    blocks = replace(normals, dim=normals.dim + 1).blocks(draws)
+    return ((start, partial(_studentise, make, df)) for start, make in blocks)

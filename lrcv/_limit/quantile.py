@@ -9,19 +9,19 @@ _PREVIEW = 2**16
 
 
 def tail_probability(values: Array, statistic: float) -> float:
-    """P(L ≥ statistic). The statistic counts as a draw, so this is never 0."""
+    """Return P(L ≥ statistic). The statistic counts as a draw, so this is never 0."""
     return float((np.count_nonzero(values >= statistic) + 1) / (len(values) + 1))
 
 
 def count_error(counted: Array) -> float:
-    """The standard error of the number of true entries, from its spread over the replicates."""
+    """Return the standard error of the count of true entries, from the replicates' spread."""
     counts = np.bincount(np.flatnonzero(counted) % REPLICATES, minlength=REPLICATES)
     # Perfectly balanced replicates still leave the count uncertain by one.
     return float(np.sqrt(REPLICATES * counts.var(ddof=1) + 1))
 
 
 def largest(values: Array, count: int) -> Array:
-    """The `count` largest values, the least of them first, without copying a long array."""
+    """Return the `count` largest values, the least first, without copying a long array."""
     if len(values) > 4 * _PREVIEW and count < len(values) / 4:
         cutoff = np.quantile(values[:_PREVIEW], 1 - 1.2 * count / len(values) - 1e-3)
         above = values[values > cutoff]
@@ -31,14 +31,14 @@ def largest(values: Array, count: int) -> Array:
 
 
 def quantile_ranks(draws: int, level: float) -> tuple[int, int, int]:
-    """The critical value's rank from the top, between the two ranks that give the density."""
+    """Return the critical value's rank from the top, between two that give the density."""
     rank = int(level * (draws + 1))
     window = max(int(2 * np.sqrt(rank)), rank // 16)
     return max(rank - window, 1), rank, min(rank + window, draws)
 
 
 def upper_quantile(values: Array, level: float) -> tuple[float, float]:
-    """The critical value for a tail of mass `level`, and its standard error.
+    """Return the critical value for a tail of mass `level`, and its standard error.
 
     A statistic exceeds the value exactly when its `tail_probability` is at most `level`. The
     error is that of the tail count, divided by the density.

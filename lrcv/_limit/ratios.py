@@ -23,7 +23,7 @@ class TRatio:
         return -float(special.stdtrit(self.df, max(tail, 1e-100)))
 
     def either_exceeds(self, h: float, k: float, correlation: float) -> float:
-        """P(T₁ > h or T₂ > k), by Owen's formula, which is accurate far into the tail."""
+        """Return P(T₁ > h or T₂ > k), by Owen's formula, which is accurate far into the tail."""
         h, k, root = h or 1e-100, k or 1e-100, math.sqrt(1 - correlation**2)
         return 0.5 * (h * k < 0) + sum(
             self.sf(a) / 2 + self._owen(a, (b - correlation * a) / (a * root))
@@ -31,7 +31,7 @@ class TRatio:
         )
 
     def _owen(self, height: float, slope: float) -> float:
-        """The mass beyond a line at distance `height`, in a wedge from the line's normal."""
+        """Return the mass beyond a line at distance `height`, in a wedge from its normal."""
         if (df := self.df) is None:
             return float(special.owens_t(height, slope))
 

@@ -32,7 +32,7 @@ class Tail:
 
 
 def _read_only(block: Array) -> Array:
-    """So that one compiled signature serves every kind of array."""
+    """Return a read-only view, so that one compiled signature serves every kind of array."""
     view = block.view()
     view.flags.writeable = False
     return view
@@ -53,7 +53,7 @@ class Solver:
     workers: int
 
     def solve(self, tail: Tail | None = None, slopes: Array | None = None) -> Array:
-        """A value for each draw. `slopes` receives the derivatives of those that are exact."""
+        """Return a value for each draw. `slopes` receives the exact draws' derivatives."""
         if tail is None or not self._worth_screening(tail):
             values = np.empty(self.draws)
             self._exact(values, slopes)
@@ -71,7 +71,7 @@ class Solver:
         return values
 
     def ceilings(self) -> Array:
-        """A row of them for each pair of programs in `bounds`, which may here be a stack."""
+        """Return a row of ceilings for each pair of programs in `bounds`, which may be a stack."""
         d = len(self.factor)
         cases = self.bounds.reshape(-1, 2, d)
         values = np.empty((len(cases), self.draws))
@@ -92,6 +92,8 @@ class Solver:
         for_each_block(task, self.blocks(), workers)
 
     def _exact(self, values: Array, slopes: Array | None, chosen: Array | None = None) -> None:
+        """Overwrite the `chosen` values and slopes, or all of them, with exact ones."""
+
         def task(start: int, block: Array) -> None:
             rows: slice | Array = slice(start, start + len(block))
             if chosen is not None:
@@ -113,17 +115,20 @@ class Solver:
             for row in np.flatnonzero(np.isnan(values)):
                 if not np.isfinite(points[row]).all():
                     raise ValueError(f"z has a NaN or infinite entry in row {start + row}.")
-                values[row], slopes[row : row + 1] = self._settle(self.factor @ points[row])
+                values[row], slopes[row : row + 1] = self._by_active_set(self.factor @ points[row])
         return values, slopes
 
-    def _settle(self, z: Array) -> tuple[float, Array]:
-        """A draw on which pivoting is slow, from the dual programs by an active-set method."""
+    def _by_active_set(self, z: Array) -> tuple[float, Array]:
+        """Return the value and slopes of a draw on which pivoting is slow.
+
+        An active-set method solves the dual programs.
+        """
         d = len(z)
         v, minima, mu = self.v[:d, :d].copy(), [], np.zeros((2, d))
-        for slack, fixed, multipliers in zip(z - self.bounds, [self.n_gamma, 0], mu, strict=True):
+        for gap, fixed, multipliers in zip(z - self.bounds, [self.n_gamma, 0], mu, strict=True):
             lower = np.where(np.arange(d) < fixed, -np.inf, 0)
-            if not solve_box_qp(v, slack, lower, np.full(d, np.inf), multipliers):
+            if not solve_box_qp(v, gap, lower, np.full(d, np.inf), multipliers):
                 raise ValueError("A draw has no finite solution. Check the matrices.")
             active = np.flatnonzero(multipliers)
-            minima.append(slack[active] @ np.linalg.solve(v[np.ix_(active, active)], slack[active]))
+            minima.append(gap[active] @ np.linalg.solve(v[np.ix_(active, active)], gap[active]))
         return minima[0] - minima[1], 2 * (mu[1] - mu[0])

@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import lrcv
+from lrcv._critical.algorithm import algorithm_1
 from tests.references import chi_bar_isf, random_spd, scipy_limit_draws, two_by_two
 
 
@@ -91,3 +94,22 @@ def test_reported_draws_reproduce_the_value_on_any_number_of_threads():
 def test_bad_input(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         lrcv.uniform_cv(**{"beta": [0.0], "nobs": 100, "omega": np.eye(2)} | options)
+
+
+def test_algorithm_1_gives_the_value_of_uniform_cv_and_of_lr_test(monkeypatch):
+    def marked(*arguments):
+        return replace(algorithm_1(*arguments), critical_value=123.0)
+
+    monkeypatch.setattr("lrcv._critical.simulated_rules.algorithm_1", marked)
+    assert lrcv.uniform_cv([0.0], nobs=100, omega=np.eye(2)).value == 123
+    fit = lrcv.designs.regression(np.random.default_rng(0), n=500, rho=0.5).fit()
+    assert fit.lr_test("x0", method="uniform").critical_value == 123
+
+
+def test_the_sharp_test_searches_the_box_of_algorithm_1():
+    omega = random_spd(np.random.default_rng(0), 4)
+    options = {"beta": [-1, 0.1, 2], "nobs": 100, "omega": omega, "draws": 2000}
+    uniform, sharp = lrcv.uniform_cv(**options), lrcv.sharp_cv(**options)
+    np.testing.assert_array_equal(
+        [uniform.b_lower, uniform.b_upper], [sharp.b_lower, sharp.b_upper]
+    )

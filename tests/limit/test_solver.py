@@ -9,9 +9,8 @@ from scipy.stats import qmc
 
 from lrcv._limit import solver
 from lrcv._limit.law import LimitLaw
-from lrcv._limit.points import REPLICATES, Normals, _shifted_normals, sobol_blocks
+from lrcv._limit.points import REPLICATES, Normals, _shifted_normals, sobol_blocks, student_blocks
 from lrcv._limit.solver import Tail
-from lrcv._limit.student import student_blocks
 from tests.references import random_spd
 
 DRAWS = 5001
