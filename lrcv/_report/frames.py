@@ -3,28 +3,51 @@
 import html
 import re
 import textwrap
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 _WIDTH = 78
 # These stop MathJax from reading a name that has dollar signs as TeX.
 _NO_MATH = "tex2jax_ignore mathjax_ignore"
-_PLAIN = f'class="{_NO_MATH}"'
-_LATEX = str.maketrans(
+_SYMBOLS = "αβγδεζηθικλμνξπρστυφχψωϵϑϕϱςϖΓΔΘΛΞΠΣΥΦΨΩ∆∞≤≥≠≈∈→ℓ∂∑√"
+_COMMANDS = (
+    "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon varphi chi psi omega epsilon vartheta phi varrho varsigma varpi Gamma Delta Theta "
+    "Lambda Xi Pi Sigma Upsilon Phi Psi Omega Delta infty leq geq neq approx in to ell partial "
+    "sum surd"
+)
+_ACCENTS = {"\u0302": "hat", "\u0303": "tilde", "\u0304": "bar", "\u030c": "check"}
+# TeX has no commands for the Greek letters that look like Latin ones.
+_LATEX = str.maketrans("ΑΒΕΖΗΙΚΜΝΟΡΤΧο′", "ABEZHIKMNOPTXo'") | str.maketrans(
     {char: rf"\{char}" for char in "&%$#_{}"}
     | {char: f"${char}$" for char in "<>|"}
+    | {char: rf"$\{name}$" for char, name in zip(_SYMBOLS, _COMMANDS.split(), strict=True)}
     | {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"}
-    | {"∞": r"$\infty$", "≤": r"$\leq$", "≥": r"$\geq$", '"': "''", "`": r"\textasciigrave{}"}
+    | {"−": "$-$", '"': "''", "`": r"\textasciigrave{}"}
 )
 
 
 def as_latex(text: object) -> str:
-    """LaTeX that prints `text` as it is, with no package and in the default font."""
-    escaped = re.sub("-(?=-)", "-{}", str(text).translate(_LATEX))  # or two would make a dash
-    # At the start of a row, the previous line's end would take these for its own.
-    return "{}" + escaped if escaped.lstrip().startswith(("[", "*")) else escaped
+    """Return LaTeX that prints `text` as it is, under pdflatex and with no package."""
+    latex = unicodedata.normalize("NFC", str(text)).translate(_LATEX)
+    latex = re.sub(r"(\$\\\w+\$|\w)([\u0302-\u0304\u030c])", _accented, latex)
+    latex = re.sub("([⁰¹²³⁴-ⁿᵃ-ᵛʰ-ʸˡ-ˣ]+)|[₀-ₜᵢ-ᵥⱼ]+", _raised_or_lowered, latex)
+    latex = re.sub(r"(?<!\\)\$\$", "", latex)  # joins neighbouring formulas
+    # Two hyphens would make a dash, and the end of the row above would take a leading [ or *.
+    return re.sub(r"(?<=-)(?=-)|^(?=\s*[\[*])", "{}", latex)
+
+
+def _accented(match: re.Match[str]) -> str:
+    return rf"$\{_ACCENTS[match[2]]}{{{match[1].strip('$')}}}$"
+
+
+def _raised_or_lowered(match: re.Match[str]) -> str:
+    plain = unicodedata.normalize("NFKC", match[0]).translate(_LATEX).replace("$", "")
+    return f"$^{{{plain}}}$" if match[1] else f"$_{{{plain}}}$"
 
 
 class Summary(str):
@@ -34,7 +57,7 @@ class Summary(str):
         return str(self)
 
     def _repr_html_(self) -> str:
-        return f"<pre {_PLAIN}>{html.escape(self)}</pre>"
+        return f'<pre class="{_NO_MATH}">{html.escape(self)}</pre>'
 
 
 class Table(pd.DataFrame):
@@ -44,8 +67,8 @@ class Table(pd.DataFrame):
     """
 
     @property
-    def _constructor(self) -> type["Table"]:
-        return Table
+    def _constructor(self) -> type[Self]:
+        return type(self)
 
     def to_latex(self, *args: Any, escape: bool = True, **options: Any) -> str | None:
         if not escape:
@@ -55,7 +78,9 @@ class Table(pd.DataFrame):
         for j, dtype in enumerate(cells.dtypes):
             if dtype.kind not in "biufcmM":
                 cells.isetitem(j, cells.iloc[:, j].astype(object).map(_escaped))
-        cells.index, cells.columns = _escaped_labels(cells.index), _escaped_labels(cells.columns)
+        cells = cells.rename(index=_escaped, columns=_escaped).rename_axis(
+            index=_escaped, columns=_escaped
+        )
         for option in "columns", "header":
             if pd.api.types.is_list_like(options.get(option)):
                 options[option] = list(map(_escaped, options[option]))
@@ -65,35 +90,32 @@ class Table(pd.DataFrame):
 
     def to_html(self, buf: Any = None, **options: Any) -> str | None:
         if options.get("escape", True):
-            classes = options.get("classes") or []
-            classes = classes.split() if isinstance(classes, str) else classes
-            options["classes"] = [*classes, *_NO_MATH.split()]
+            options["classes"] = [*np.ravel(options.get("classes") or []), _NO_MATH]
         return super().to_html(buf, **options)
 
     def __finalize__(self, other: Any, method: str | None = None, **options: Any) -> "Table":
-        """pandas drops `attrs` that differ, and tables side by side must keep all their notes."""
+        """Keep the notes of tables that are joined. pandas would drop `attrs` that differ."""
         super().__finalize__(other, method, **options)
         if method == "concat":
             parts = getattr(other, "input_objs", None) or other.objs
-            if any(notes := [part.attrs.get("notes", ()) for part in parts]):
+            if any(notes := [tuple(part.attrs.get("notes", ())) for part in parts]):
                 self.attrs["notes"] = _merged_notes(notes, _headings(self, parts))
             for part in parts:
                 if decimals := part.attrs.get("pvalue_decimals"):
-                    self.attrs["pvalue_decimals"] = self.attrs.get("pvalue_decimals", {}) | decimals
+                    self.attrs.setdefault("pvalue_decimals", {}).update(decimals)
         return self
 
     @property
     def _notes(self) -> tuple[str, ...]:
         return self.attrs.get("notes", ())
 
-    def _notes_as_text(self) -> str:
-        return "".join("\n\n" + textwrap.fill(note, _WIDTH) for note in self._notes)
-
     def _notes_as_html(self) -> str:
-        return "".join(f"<p {_PLAIN}><small>{html.escape(n)}</small></p>" for n in self._notes)
+        return "".join(
+            f'<p class="{_NO_MATH}"><small>{html.escape(note)}</small></p>' for note in self._notes
+        )
 
     def __repr__(self) -> str:
-        return super().__repr__() + self._notes_as_text()
+        return super().__repr__() + paragraphs(self._notes)
 
     def _repr_html_(self) -> str | None:
         table = super()._repr_html_()
@@ -109,12 +131,8 @@ def _escaped(value: Any) -> Any:
     return as_latex(value) if isinstance(value, str | pd.Interval) else value
 
 
-def _escaped_labels(labels: pd.Index) -> pd.Index:
-    return labels.map(_escaped).set_names(list(map(_escaped, labels.names)))
-
-
 def _headings(joined: pd.DataFrame, parts: Sequence[Any]) -> list[Any]:
-    """The keys under which the parts were joined, or else their numbers."""
+    """Return the keys under which the parts were joined, or else their numbers."""
     for labels, own in zip(joined.axes, parts[0].axes, strict=False):
         keys = labels.get_level_values(0).unique()
         if labels.nlevels > own.nlevels and len(keys) == len(parts):
@@ -123,20 +141,18 @@ def _headings(joined: pd.DataFrame, parts: Sequence[Any]) -> list[Any]:
 
 
 def _merged_notes(parts: list[tuple[str, ...]], headings: list[Any]) -> tuple[str, ...]:
-    """What is true of every part, and then each other note after the parts that it is about."""
-    shared, others = [], []
-    for note in dict.fromkeys(note for notes in parts for note in notes):
+    """Return the notes that all parts share, and then the others, each after its parts' names."""
+    merged = []
+    for note in dict.fromkeys(sum(parts, ())):
         owners = [f"({key})" for key, notes in zip(headings, parts, strict=True) if note in notes]
-        if len(owners) == len(parts):
-            shared.append(note)
-        else:
-            others.append(f"{', '.join(owners)} {note}")
-    return (*shared, *others)
+        merged.append(note if len(owners) == len(parts) else f"{', '.join(owners)} {note}")
+    return tuple(sorted(merged, key=lambda note: note not in parts[0]))
 
 
 def compose(
     title: str, facts: Mapping[str, str], table: pd.DataFrame, notes: Iterable[str]
 ) -> Summary:
+    """Return a summary with a title, a fact on each line, a table and a paragraph for each note."""
     margin = max(map(len, facts)) + 2
     lines = [title, "=" * len(title)]
     for label, fact in facts.items():
@@ -145,6 +161,8 @@ def compose(
         )
     if len(table):
         lines += ["", table.to_string(float_format="{:.4g}".format, col_space=10)]
-    for note in notes:
-        lines += ["", textwrap.fill(note, _WIDTH)]
-    return Summary("\n".join(line.rstrip() for line in "\n".join(lines).split("\n")))
+    return Summary(re.sub("(?m) +$", "", "\n".join(lines) + paragraphs(notes)))
+
+
+def paragraphs(notes: Iterable[str]) -> str:
+    return "".join("\n\n" + textwrap.fill(note, _WIDTH) for note in notes)

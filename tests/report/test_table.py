@@ -66,13 +66,75 @@ def test_models_side_by_side_keep_their_methods_and_show_no_python(side_by_side)
     assert r"$-\infty$" in side_by_side.to_latex()
 
 
+GREEK = {
+    "β": r"$\beta$",
+    "σ²": r"$\sigma^{2}$",
+    "Δp": r"$\Delta$p",
+    "β̂₁₂": r"$\hat{\beta}_{12}$",
+    "R⁻¹": "R$^{-1}$",
+    "$<": r"\$$<$",
+}
+
+
+def named(names):
+    estimates = dict.fromkeys(names, -10.47)
+    return lrcv.Estimates(estimates, np.eye(len(names)) / 13).fit().table(method="ssci")
+
+
+def test_greek_names_become_formulas():
+    latex = named(GREEK).to_latex()
+    assert all(f"\n{formula} & $-$10.5" in latex for formula in GREEK.values())
+
+
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
-def test_the_latex_compiles_with_no_package(side_by_side, tmp_path):
-    side_by_side.to_latex(tmp_path / "table.tex", caption="Two models", label="tab:two")
-    page = r"\documentclass{article}\begin{document}\input{table}\end{document}"
-    (tmp_path / "page.tex").write_text(page)
+def test_the_latex_compiles_with_no_package_and_fits_the_page(side_by_side, tmp_path):
+    long = named(["Intercept", "cov(Intercept, Days|Subject)"])
+    tables = [
+        side_by_side.to_latex(caption="Two models", label="tab:two"),
+        named([*GREEK, *"αβγδεζηθικλμνξοπρςστυφχψωΑΒΓΔΕΖΗΘΙΚΛΜΝΞΟΠΡΣΤΥΦΧΨΩ"[::2]]).to_latex(),
+        named("αβγδεζηθικλμνξοπρςστυφχψωΑΒΓΔΕΖΗΘΙΚΛΜΝΞΟΠΡΣΤΥΦΧΨΩ"[1::2]).to_latex(),
+        pd.concat({"A": long, "B": long}, axis=1).to_latex(),
+        pd.concat({"A": long, "B": long}).to_latex(position="ht"),
+    ]
+    page = r"\documentclass{article}\begin{document}" + "\n".join(tables) + r"\end{document}"
+    (tmp_path / "page.tex").write_text(page, encoding="utf-8")
     subprocess.run(["pdflatex", "-halt-on-error", "page"], cwd=tmp_path, check=True, timeout=60)
-    assert (tmp_path / "page.pdf").exists()
+    assert b"Overfull \\hbox" not in (tmp_path / "page.log").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("options", "text"),
+    [
+        ({"index": False}, "\n$-$10.5 & $<$0.001"),
+        ({"float_format": "%.3f"}, "-10.470"),
+        ({"decimal": ","}, "a.1 & $-$10,5"),
+        ({"position": "h"}, r"\begin{table}[h]"),
+        ({"caption": ("Long", "Short")}, r"\caption[Short]{Long}"),
+        ({"columns": ["lower"], "header": ["From"]}, "& From"),
+        ({"column_format": "lcccc"}, "{lcccc}"),
+        ({"escape": False}, "a.1 & $-$10.5 & $<$0.001"),
+        ({"longtable": True}, r"\end{longtable}"),
+    ],
+)
+def test_to_latex_takes_the_options_of_pandas_and_keeps_its_notes(options, text):
+    latex = named(["a.1"]).to_latex(**options)
+    assert text in latex
+    assert "ssci method" in latex
+
+
+@pytest.mark.parametrize("writer", ["to_string", "to_html", "to_latex"])
+def test_the_writers_take_a_path_an_encoding_and_a_mark_for_blanks(fit, writer, tmp_path):
+    getattr(fit.table(method="ssci"), writer)(tmp_path / "t", encoding="utf-16", na_rep="n/a")
+    assert "n/a" in (tmp_path / "t").read_text("utf-16")
+
+
+def test_every_interval_is_resolved_whatever_the_other_rows():
+    rng = np.random.default_rng(0)
+    params, errors = 10 ** rng.uniform(-3, 4, 40), 10 ** rng.uniform(-4, 3, 40)
+    table = lrcv.Estimates(params, np.diag(errors**2)).fit().table(method="ssci")
+    shown = np.array(printed(table))[:, [0, 2, 3]].astype(float)
+    missed = abs(shown - table[["estimate", "lower", "upper"]]).max(axis=1)
+    assert (missed <= 0.05 * (table.upper - table.lower)).all()
 
 
 @pytest.fixture(scope="module")
@@ -140,4 +202,4 @@ def test_a_pvalue_keeps_its_side_of_a_level_and_the_digits_that_it_has(table):
 def test_rows_of_nearly_one_scale_share_their_decimals():
     params = {"a": 0.108, "b": 0.0108, "c": 0.00108}
     fit = lrcv.Estimates(params, np.diag(np.square(list(params.values())))).fit()
-    assert [row[0] for row in printed(fit.table(method="ssci"))] == ["0.108", "0.011", "0.00108"]
+    assert [row[0] for row in printed(fit.table(method="ssci"))] == ["0.108", "0.01080", "0.00108"]
