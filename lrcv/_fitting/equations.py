@@ -1,6 +1,9 @@
 """The maximum within bounds and on linear equations, by the method of multipliers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -8,52 +11,79 @@ from lrcv._fitting.newton import Maximum, Objective, maximise
 from lrcv._linalg import inverse
 from lrcv._typing import Array
 
-_STIFFNESS = 1e4  # times the objective's own curvature, so that each round gains four digits
+# Times the objective's own curvature. They rise, since the objective is steeper than that where
+# bounds bind or the likelihood plunges.
+_PENALTIES = 10.0 ** np.arange(2, 27)
 _SATISFIED = 1e-8  # standard errors
-_ROUNDS = 12
 
 
 @dataclass(frozen=True)
 class Equations:
-    """`weights` @ params = `values`."""
+    """The equations `weights` @ params = `values`."""
 
     weights: Array
     values: Array
 
-    def misses(self, params: Array) -> Array:
+    def errors(self, params: Array) -> Array:
         return self.weights @ params - self.values
 
 
 @dataclass(frozen=True)
 class Penalised(Objective):
-    """The augmented Lagrangian. Its `pull` at a maximum gives the next round's multipliers."""
+    """The augmented Lagrangian."""
 
     objective: Objective
     equations: Equations
-    stiffness: Array
+    penalty: Array
     multipliers: Array
 
     def value(self, params: Array) -> float:
-        misses = self.equations.misses(params)
-        penalty = (self.multipliers + self.stiffness @ misses / 2) @ misses
-        return self.objective.value(params) - penalty
+        errors = self.equations.errors(params)
+        cost = (self.multipliers + self.penalty @ errors / 2) @ errors
+        return self.objective.value(params) - cost
 
-    def pull(self, params: Array) -> Array:
-        return self.multipliers + self.stiffness @ self.equations.misses(params)
+    def next_multipliers(self, params: Array) -> Array:
+        return self.multipliers + self.penalty @ self.equations.errors(params)
 
     def derivatives(self, params: Array) -> tuple[Array, Array]:
         score, curvature = self.objective.derivatives(params)
-        return score - self.pull(params) @ self.equations.weights, curvature + self._bend
+        return score - self.next_multipliers(
+            params
+        ) @ self.equations.weights, curvature + self._curvature
 
     def information(self, params: Array) -> Array:
-        return self.objective.information(params) + self._bend
+        return self.objective.information(params) + self._curvature
 
     def unit(self, params: Array) -> float:
         return self.objective.unit(params)
 
     @property
-    def _bend(self) -> Array:
-        return self.equations.weights.T @ self.stiffness @ self.equations.weights
+    def _curvature(self) -> Array:
+        return self.equations.weights.T @ self.penalty @ self.equations.weights
+
+
+def by_multipliers(
+    equations: Equations,
+    inverse_hessian: Array,
+    objective: Objective,
+    start: Array,
+    climb: Callable[[Objective, Array], Maximum],
+) -> Maximum:
+    """Return the maximum on the equations, or one of height -inf if they cannot be met.
+
+    `climb` maximises an objective from a start, within every other constraint. `inverse_hessian`
+    sets the scale on which the equations are met.
+    """
+    metric = inverse(equations.weights @ inverse_hessian @ equations.weights.T)
+    multipliers = np.zeros(len(metric))
+    for penalty in _PENALTIES:
+        penalised = Penalised(objective, equations, penalty * metric, multipliers)
+        found = climb(penalised, start)
+        start, errors = found.params, equations.errors(found.params)
+        if not found.converged or errors @ metric @ errors < _SATISFIED**2 * objective.unit(start):
+            return found
+        multipliers = penalised.next_multipliers(start)
+    return replace(found, value=-np.inf, converged=False)
 
 
 def maximise_on(
@@ -61,24 +91,9 @@ def maximise_on(
     inverse_hessian: Array,
     objective: Objective,
     start: Array,
-    lower: Array,
-    upper: Array,
-    max_iter: int,
+    **options: Any,
 ) -> Maximum:
-    """As `maximise`. `inverse_hessian` sets the scale on which the equations are met."""
-    metric = inverse(equations.weights @ inverse_hessian @ equations.weights.T)
-    penalised = Penalised(objective, equations, _STIFFNESS * metric, np.zeros(len(metric)))
-    params, last = start, np.inf
-    for _ in range(_ROUNDS):
-        found = maximise(penalised, params, lower, upper, max_iter)
-        params, misses = found.params, equations.misses(found.params)
-        if not found.converged:
-            return found
-        distance = np.sqrt(misses @ metric @ misses / objective.unit(params))
-        if distance < _SATISFIED:
-            return found
-        # Where bounds bind, or the likelihood plunges, the objective is stiffer than it was.
-        stiffer = penalised.stiffness * (100 if distance > last / 100 else 1)
-        penalised = replace(penalised, stiffness=stiffer, multipliers=penalised.pull(params))
-        last = distance
-    return replace(found, converged=False)
+    """Return the maximum on the equations and within a box. `options` are those of `maximise`."""
+    return by_multipliers(
+        equations, inverse_hessian, objective, start, partial(maximise, **options)
+    )

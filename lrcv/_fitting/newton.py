@@ -20,32 +20,32 @@ class Objective(Protocol):
     """A family subclasses this, and overrides those of the last five that apply."""
 
     def value(self, params: Array) -> float:
-        """The log-likelihood."""
+        """Return the log-likelihood."""
 
     def derivatives(self, params: Array) -> tuple[Array, Array]:
-        """The score, and minus the Hessian."""
+        """Return the score, and minus the Hessian."""
 
     def information(self, params: Array) -> Array:
-        """A positive definite stand-in for minus the Hessian."""
+        """Return a positive definite stand-in for minus the Hessian."""
 
     def expected_information(self, params: Array) -> Array:
-        """Minus the Hessian's mean, if `information` is not that."""
+        """Return minus the Hessian's mean, which by default is `information`."""
         return self.information(params)
 
     def unit(self, params: Array) -> float:
-        """The gain in the objective that is worth 1 in a true log-likelihood."""
+        """Return the gain in the objective that is worth 1 in a true log-likelihood."""
         return 1.0
 
     def restarts(self, params: Array) -> Iterable[Array]:
-        """More starting points, if the maximum at `params` may be a local one."""
+        """Return more starting points, if the maximum at `params` may be a local one."""
         return ()
 
     def held(self, params: Array) -> list[int]:
-        """The positions of parameters that the model knows to be unidentified here."""
+        """Return the positions of the parameters that the model knows to be unidentified here."""
         return []
 
     def irregularity(self, params: Array) -> Irregularity | None:
-        """What is wrong with the information here."""
+        """Return what is wrong with the information here, or None."""
         return None
 
 
@@ -58,6 +58,7 @@ class Maximum:
 
 
 def _ascent(curvature: Array, score: Array, least: Array, most: Array) -> Array | None:
+    """Return the best step of the quadratic between `least` and `most`, if it goes uphill."""
     step = np.zeros(len(score))
     if solve_box_qp(curvature, -score, least, most, step) and score @ step >= 0:
         return step
@@ -67,7 +68,7 @@ def _ascent(curvature: Array, score: Array, least: Array, most: Array) -> Array 
 def maximise(
     objective: Objective, start: Array, lower: Array, upper: Array, max_iter: int
 ) -> Maximum:
-    """Climb from `start`. Converged means that the optimality conditions hold."""
+    """Return the maximum reached from `start`. It has converged if it is optimal."""
     params = np.clip(start, lower, upper)
     value = objective.value(params)
     if not np.isfinite(value):

@@ -7,20 +7,18 @@ exactly on the edge.
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.linalg import null_space
 
-from lrcv._fitting.equations import Equations, Penalised
+from lrcv._fitting.equations import Equations, by_multipliers
 from lrcv._fitting.newton import Maximum, Objective, maximise
-from lrcv._linalg import inverse
 from lrcv._models.mixed.data import Block, MixedData, pairs_of
 from lrcv._typing import Array
 
-_FAR = 1.0  # after a larger gain, scoring gets further than Newton's step
-_NOTHING = 1e-13  # of the largest eigenvalue
-_MET = 1e-14  # an equality's squared error, in standard errors
-_PENALTIES = np.r_[10.0 ** np.arange(2, 10), np.full(10, 1e9)]  # times the information
+_SCORING_GAIN = 1.0  # after a larger gain, scoring gets further than Newton's step
+_ZERO_EIGENVALUE = 1e-13  # of the largest eigenvalue
 
 
 class _Matrix:
@@ -43,22 +41,23 @@ class _Matrix:
     def read(self, variances: Array) -> Array:
         return self.span.T @ variances[self.block.places] @ self.span
 
-    def _split(self, matrix: Array) -> tuple[Array, Array, Array]:
-        """The part that the pinned effect explains, and the eigensystem of the rest."""
+    def split(self, matrix: Array) -> tuple[Array, Array, Array]:
+        """Return the part that the pinned effect explains, and the eigensystem of the rest."""
         explained = np.zeros_like(matrix)
         if self.pinned:
             explained = np.outer(matrix[0], matrix[0]) / matrix[0, 0]
         sizes, axes = np.linalg.eigh((matrix - explained)[self._free, self._free])
-        sizes[sizes <= _NOTHING * matrix.diagonal().max(initial=0)] = 0
+        sizes[sizes <= _ZERO_EIGENVALUE * matrix.diagonal().max(initial=0)] = 0
         return explained, sizes[::-1], axes[:, ::-1]
 
     def write(self, matrix: Array, basis: Array, variances: Array) -> None:
-        """The nearest semidefinite matrix, whose axes are the columns of `basis`."""
-        nearest, sizes, axes = self._split(matrix)
+        """Put into `variances` the nearest semidefinite matrix, on the axes of `basis`."""
+        nearest, sizes, axes = self.split(matrix)
         nearest[self._free, self._free] += axes * sizes @ axes.T
         variances[self.block.places] = basis @ nearest @ basis.T
 
     def enter(self, variances: Array) -> None:
+        """Move this term's `variances` into the cone, with the pinned one at its value."""
         matrix = self.read(variances)
         if self.pinned:
             if matrix[0, 0] > self.pinned:
@@ -69,15 +68,16 @@ class _Matrix:
         self.write(matrix, self.span, variances)
 
     def axes(self, variances: Array, score: Array) -> tuple[Array, Array, Array]:
-        """The principal axes, the variance along each, and the score for that variance."""
+        """Return the principal axes, the variance along each, and the score for that variance."""
         matrix = self.read(variances)
-        _, sizes, axes = self._split(matrix)
+        _, sizes, axes = self.split(matrix)
         basis = self.span[:, self._free] @ axes
         if self.pinned:
             basis = np.column_stack([self.span @ matrix[0] / self.pinned, basis])
             sizes = np.append(self.pinned, sizes)
         slopes = score[self.block.places] * (1 + np.eye(len(basis))) / 2
-        # Any axes will do where there is no variance. The score's own miss no way up.
+        # Any axes will do where there is no variance. Take the score's eigenvectors, so that every
+        # direction in which the likelihood rises lies along one of them.
         empty = basis[:, sizes == 0]
         basis[:, sizes == 0] = empty @ np.linalg.eigh(empty.T @ slopes @ empty)[1]
         return basis, sizes, np.einsum("ia,ij,ja->a", basis, slopes, basis)
@@ -112,7 +112,7 @@ class Cone:
         self.scalable = not np.any(values)
 
     def enter(self, variances: Array) -> Array:
-        """A nearby point within the cone. It may yet miss an equality that needs a penalty."""
+        """Return a nearby point in the cone. It may yet miss an equality that needs a penalty."""
         entered = np.maximum(variances, 0)
         for matrix in self.matrices:
             entered[matrix.block.parameters] = variances[matrix.block.parameters]
@@ -121,8 +121,8 @@ class Cone:
         return entered
 
     def is_singular(self, variances: Array) -> list[Block]:
-        """The correlated terms whose matrices are on the edge."""
-        return [m.block for m in self.matrices if not m.axes(variances, 0 * variances)[1].all()]
+        """Return the correlated terms whose matrices are on the cone's edge."""
+        return [m.block for m in self.matrices if not m.split(m.read(variances))[1].all()]
 
     def climb(
         self,
@@ -131,21 +131,12 @@ class Cone:
         max_iter: int,
         give_up: Callable[[Array], bool] = lambda _: False,
     ) -> Maximum:
-        """From a `start` in the cone. `give_up` sees every step."""
-        equations = self._equations
-        if not len(equations.values) or not np.isfinite(objective.value(start)):
-            return self._newton(objective, start, max_iter, give_up)
-        # The method of multipliers, with a penalty that rises from round to round.
-        rows, multipliers = equations.weights, np.zeros(len(equations.values))
-        weight = inverse(rows @ np.linalg.solve(objective.information(start), rows.T))
-        for penalty in _PENALTIES:
-            penalised = Penalised(objective, equations, penalty * weight, multipliers)
-            found = self._newton(penalised, start, max_iter, give_up)
-            start, misses = found.params, equations.misses(found.params)
-            multipliers = penalised.pull(start)
-            if not found.converged or misses @ weight @ misses < _MET:
-                return replace(found, value=objective.value(start))
-        return replace(found, value=-np.inf, converged=False)
+        """Return the maximum reached from a `start` in the cone. `give_up` sees every step."""
+        newton = partial(self._newton, max_iter=max_iter, give_up=give_up)
+        if not len(self._equations.values) or not np.isfinite(objective.value(start)):
+            return newton(objective, start)
+        cov = np.linalg.inv(objective.information(start))
+        return by_multipliers(self._equations, cov, objective, start, newton)
 
     def _newton(
         self, objective: Objective, params: Array, max_iter: int, give_up: Callable[[Array], bool]
@@ -153,10 +144,11 @@ class Cone:
         found = Maximum(params, objective.value(params), False, 0)
         gain = np.inf
         while np.isfinite(found.value) and found.iterations < max_iter:
-            chart = Chart(self, objective, found.params, scoring=gain > _FAR)
+            chart = Chart(self, objective, found.params, scoring=gain > _SCORING_GAIN)
             if not len(chart.lower):
                 return replace(found, converged=True)
-            step = maximise(chart, 0 * chart.bends, chart.lower, chart.bends + np.inf, max_iter=1)
+            zeros = np.zeros_like(chart.lower)
+            step = maximise(chart, zeros, chart.lower, zeros + np.inf, max_iter=1)
             gain = step.value - found.value
             found = Maximum(
                 chart.move(step.params), step.value, step.converged, found.iterations + 1
@@ -179,7 +171,7 @@ def _take_variances(block: Block, given: dict[int, float]) -> dict[int, float]:
 class Chart(Objective):
     """Steps from `origin`, along `directions`. Its derivatives are those at a step of 0.
 
-    Turning an axis towards an empty one must add variance there, and `bends` is what that costs.
+    Turning an axis towards an empty one must add variance there, and `bends` is the cost of that.
     """
 
     def __init__(
@@ -211,6 +203,7 @@ class Chart(Objective):
         return self.directions @ matrix @ self.directions.T + np.diag(self.bends)
 
     def move(self, step: Array) -> Array:
+        """Return the variances that this step leads to, projected onto the cone."""
         if not step.any():
             return self._origin
         moved = self._origin.copy()
