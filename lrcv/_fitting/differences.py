@@ -5,18 +5,19 @@ from functools import cache, cached_property
 
 import numpy as np
 
+from lrcv._contract.space import Space
 from lrcv._typing import Array
 
 # Over one step, the terms' slopes change by about this share. That ratio is free of the units of
 # the parameter and of the terms, so the step suits a parameter even where it is 0.
-_BEND = 3e-3
+_SLOPE_CHANGE = 3e-3
 # The least second difference, relative to the terms, that rounding leaves accurate.
 _RESOLVED = 1e-11
 
 
 @cache
 def _stencil(centred: bool, order: int) -> tuple[tuple[int, float], ...]:
-    """Offsets and weights for a first or second derivative, accurate to the fourth order."""
+    """Return the offsets and weights of a first or second derivative, to the fourth order."""
     offsets = np.arange(-2, 3) if centred else np.arange(4 + order)
     powers = np.vander(offsets, increasing=True).T
     weights = np.linalg.solve(powers, order * np.eye(len(offsets))[order])
@@ -26,22 +27,25 @@ def _stencil(centred: bool, order: int) -> tuple[tuple[int, float], ...]:
 def choose_steps(
     terms: Callable[[Array], Array], point: Array, lower: Array, upper: Array, hint: Array
 ) -> Array:
-    """A step for each parameter, towards its farther bound, found by trial from `hint`."""
+    """Return a step for each parameter, towards its farther bound, found by trial from `hint`."""
     centre = terms(point)
     rounding = _RESOLVED * np.linalg.norm(centre) + 1e-300
     signs = np.where(upper - point >= point - lower, 1, -1)
-    room = np.minimum(np.maximum(upper - point, point - lower) / 5.5, 1e100)
+    longest = np.minimum(np.maximum(upper - point, point - lower) / 5.5, 1e100)
     steps = np.empty(len(point))
     for i, direction in enumerate(np.diag(signs)):
-        step, largest = abs(hint[i]), room[i]
+        step, largest = abs(hint[i]), longest[i]
         for _ in range(40):
             step = min(step, largest)
             near, far = (terms(point + j * step * direction) - centre for j in (1, 2))
-            slope, bend = np.linalg.norm(near), np.linalg.norm(far - 2 * near)
-            if not np.isfinite(slope + bend):
+            slope, curvature = np.linalg.norm(near), np.linalg.norm(far - 2 * near)
+            if not np.isfinite(slope + curvature):
                 largest = step / 100
                 continue
-            shortfall = max(_BEND * slope / (bend + 1e-300), np.sqrt(rounding / (bend + 1e-300)))
+            shortfall = max(
+                _SLOPE_CHANGE * slope / (curvature + 1e-300),
+                np.sqrt(rounding / (curvature + 1e-300)),
+            )
             if 0.5 < shortfall < 2 or (shortfall > 1 and step == largest):
                 break
             if shortfall < 1:  # never come back here, or the search could cycle
@@ -49,26 +53,21 @@ def choose_steps(
             step *= min(shortfall, 1e3)
         # A power of two makes point + step exact, or nearly.
         steps[i] = 2 ** np.floor(np.log2(max(min(step, largest), 1e-150)))
-    return signs * np.minimum(steps, room)
+    return signs * np.minimum(steps, longest)
 
 
 class Differences:
-    """Derivatives of `terms` at `point`: central where there is room, and one-sided otherwise."""
+    """Derivatives of `terms` at `point`: central, or one-sided next to a bound."""
 
     def __init__(
-        self,
-        terms: Callable[[Array], Array],
-        point: Array,
-        lower: Array,
-        upper: Array,
-        steps: Array,
+        self, terms: Callable[[Array], Array], point: Array, space: Space, steps: Array
     ) -> None:
         self._terms, self._point, self._steps = terms, point, steps
-        self._centred = np.minimum(point - lower, upper - point) > 2.5 * np.abs(steps)
+        self._centred = np.minimum(point - space.lower, space.upper - point) > 2.5 * np.abs(steps)
         self._moves, self._centre = np.diag(steps), terms(point)
 
     def _along(self, move: Array, centred: bool) -> tuple[Array, float]:
-        """Each term's first derivative along `move`, and the second derivative of their sum."""
+        """Return each term's first derivative along `move`, and the second of their sum."""
         second = _stencil(centred, 2)
         change = {o: self._terms(self._point + o * move) - self._centre for o, _ in second}
         return (
@@ -81,26 +80,18 @@ class Differences:
         return list(map(self._along, self._moves, self._centred))
 
     def scores(self) -> Array:
+        """Return the derivatives, with a row for each term."""
         return np.column_stack([slopes for slopes, _ in self._axes]) / self._steps
 
     def hessian(self) -> Array:
-        """Cross terms come from diagonal moves, which keeps them as accurate as the rest.
+        """Return the Hessian of the terms' sum.
 
-        With correlated parameters, the inverse magnifies any difference in their errors.
+        Cross terms come from diagonal moves, which keeps them as accurate as the rest. With
+        correlated parameters, the inverse magnifies any difference in their errors.
         """
-        hessian = np.diag([bend for _, bend in self._axes])
+        hessian = np.diag([curvature for _, curvature in self._axes])
         for i, j in zip(*np.tril_indices(len(hessian), -1), strict=True):
             centred = self._centred[i] and self._centred[j]
             _, both = self._along(self._moves[i] + self._moves[j], centred)
             hessian[i, j] = hessian[j, i] = (both - hessian[i, i] - hessian[j, j]) / 2
         return hessian / np.outer(self._steps, self._steps)
-
-    def hessian_from(self, scores: Callable[[Array], Array]) -> Array:
-        centre = scores(self._point).sum(axis=0)
-        stencils = (_stencil(centred, 1) for centred in self._centred)
-        rows = [
-            sum(w * (scores(self._point + o * move).sum(axis=0) - centre) for o, w in stencil)
-            for move, stencil in zip(self._moves, stencils, strict=True)
-        ]
-        hessian = np.array(rows) / self._steps[:, None]
-        return (hessian + hessian.T) / 2

@@ -5,10 +5,11 @@ from functools import reduce
 
 import numpy as np
 from scipy import special
+from scipy.linalg import eigvalsh
 
 from lrcv._limit.law import LimitLaw
 from lrcv._limit.ratios import TRatio
-from lrcv._linalg import inverse, inverse_root, unit_diagonal
+from lrcv._linalg import inverse, unit_diagonal
 from lrcv._typing import Array
 
 _MOST_BOUNDS = 3  # past this, an orthant's probability has no formula
@@ -71,7 +72,7 @@ def closed_form(law: LimitLaw, x: Array, y: Array, df: float | None) -> ClosedFo
         return _without_nuisance(law.metric[:g, :g], law.cov[:g, :g], law.gamma_lower, df)
     if x.any() or np.isfinite(law.gamma_lower).any() or len(x) > _MOST_BOUNDS:
         return None
-    scales = _scales(law.metric, law.cov)
+    scales = eigvalsh(law.cov, law.metric)
     if not _all_equal(scales):
         return None
     # The squared distance to the null: all of γ, and what of β given γ falls outside its bounds.
@@ -85,20 +86,13 @@ def _without_nuisance(
     if len(lower) == 1:
         distance = abs(lower[0]) / np.sqrt(cov[0, 0])
         return OneBound(float(distance), cov[0, 0] / metric[0, 0], df)
-    scales, bounded = _scales(metric, cov), np.flatnonzero(np.isfinite(lower))
+    scales, bounded = eigvalsh(cov, metric), np.flatnonzero(np.isfinite(lower))
     if not _all_equal(scales):
         return None if len(bounded) else _weighted_sum(scales, df)
     if lower[bounded].any() or len(bounded) > _MOST_BOUNDS:
         return None
     weights = _orthant_weights(metric[np.ix_(bounded, bounded)])
     return Mixture(weights, len(lower) - len(bounded) + np.arange(len(weights)), scales[0], df)
-
-
-def _scales(metric: Array, cov: Array) -> Array:
-    """Return the eigenvalues of `cov` relative to `metric`, in rising order."""
-    correlation, scale = unit_diagonal(metric)
-    root = inverse_root(correlation) / scale
-    return np.linalg.eigvalsh(root @ cov @ root.T)
 
 
 def _all_equal(scales: Array) -> bool:

@@ -66,6 +66,7 @@ def parse_numbers(cells: pd.Series) -> pd.Series:
 def _only_reading(
     cells: pd.Series, readings: list[pd.Series], unreadable: str, ambiguous: str
 ) -> pd.Series:
+    """Return the one reading that fits every cell, and refuse if none or several do."""
     best = max(readings, key=pd.Series.count)
     if best.hasnans:
         refuse(cells, best.isna(), unreadable)

@@ -155,11 +155,11 @@ def _history(data: pd.DataFrame, symbol: str, columns: list[str]) -> pd.DataFram
         raise ValueError(f"{symbol}: column date holds {value!r}, not a date such as '2018-12-05'")
     stamps = pd.DatetimeIndex(dates).tz_localize(None)
     # Converted to UTC, a summer's midnight in London is 23:00 on the day before.
-    clock = stamps - stamps.normalize()
-    if clock.min() < pd.Timedelta(hours=1) and clock.max() >= pd.Timedelta(hours=23):
+    times = stamps - stamps.normalize()
+    if times.min() < pd.Timedelta(hours=1) and times.max() >= pd.Timedelta(hours=23):
         raise ValueError(
-            f"{symbol}: column date has both {stamps[clock.argmin()]} and "
-            f"{stamps[clock.argmax()]}, so a change of time zone has moved some rows to another "
+            f"{symbol}: column date has both {stamps[times.argmin()]} and "
+            f"{stamps[times.argmax()]}, so a change of time zone has moved some rows to another "
             "day; convert back to the market's own zone, or use read_oxford_man"
         )
     rows = rows[columns].set_axis(stamps.normalize()).sort_index()
@@ -200,11 +200,13 @@ def _returns(prices: pd.Series, symbol: str) -> pd.Series:
 
 
 def _har(variance: pd.Series, prefix: str) -> pd.DataFrame:
+    """Return the daily, weekly and monthly means of a variance."""
     means = {f"{prefix}_{name}": variance.rolling(days).mean() for name, days in _WINDOWS.items()}
     return pd.DataFrame(means).iloc[_WARM_UP - 1 :]
 
 
 def _add_spx(x: pd.DataFrame, prices: pd.Series) -> pd.DataFrame:
+    """Return `x` with the square of the S&P 500's latest return on each of its dates."""
     if x.index[-1] > prices.index[-1]:
         raise ValueError(
             f"SPX: close_price ends on {prices.index[-1]:%Y-%m-%d}, but is needed until "

@@ -83,7 +83,7 @@ def read_oxford_man(path: str | os.PathLike[str], *, dayfirst: bool | None = Non
 
 
 def _pick(names: list[str]) -> dict[int, str]:
-    """Recognise a header, and name its useful columns: `rv5` if long, `SPX.rv5` if wide."""
+    """Return a header's useful columns by position, named `rv5` if long and `SPX.rv5` if wide."""
     names = [name.replace(" ", "_") for name in names]
     picked = {i: name for i, name in enumerate(names) if name in COLUMNS[1:]}
     if set(picked.values()) != set(COLUMNS[1:]):
@@ -106,6 +106,7 @@ def _symbol(name: object) -> str:
 
 
 def _tidy(table: pd.DataFrame | None, dayfirst: bool | None) -> pd.DataFrame:
+    """Return the table in lrcv's layout, with its dates and numbers parsed."""
     if table is None:
         raise ValueError(
             "found no header with the columns date, symbol, close_price and rv5, nor with DateID "
@@ -137,6 +138,7 @@ def _tidy(table: pd.DataFrame | None, dayfirst: bool | None) -> pd.DataFrame:
 
 
 def _lengthen(values: pd.DataFrame) -> pd.DataFrame:
+    """Return the wide layout's values with a row for each symbol and day."""
     parts = []
     for symbol in sorted({name.rpartition(".")[0] for name in values}):
         for wide, measure in _WIDE_MEASURES.items():

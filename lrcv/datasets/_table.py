@@ -100,8 +100,8 @@ def _from_rows(rows: Iterable[Any], pick: Picker, *, ragged: bool) -> pd.DataFra
         if row == header or not any(map(_clean, row)) or str(row[0]).startswith("# "):
             continue
         # A stray or lost delimiter would move values into the wrong columns.
-        short = not ragged and len(row) < width and any(row[1:])
-        if short or (not ragged and any(map(_clean, row[width:]))):
+        short = len(row) < width and any(row[1:])
+        if not ragged and (short or any(map(_clean, row[width:]))):
             raise ValueError(
                 f"row {number} has {len(row)} cells but the header has {width}; "
                 "look for a cut-off row, or an unquoted comma inside a number"

@@ -38,20 +38,21 @@ class Criterion(Objective):
         return value if np.isfinite(value) else -np.inf
 
     def derivatives(self, params: Array) -> tuple[Array, Array]:
-        """Second derivatives are weighted by the moments that a Gauss-Newton step would leave.
+        """Return the score, and minus the Hessian.
 
-        That is exact at a maximum. Further off, it keeps the steps long in a curved valley.
+        Second derivatives are weighted by the moments that a Gauss-Newton step would leave. That is
+        exact at a maximum. Further off, it keeps the steps long in a curved valley.
         """
         point, information = self.moments.at(params), self.information(params)
         score, step = -point.sums @ self.weight @ point.jacobian, np.zeros(len(params))
-        room = self.space.lower - params, self.space.upper - params
-        if not solve_box_qp(information, -score, *room, step):
+        step_bounds = self.space.lower - params, self.space.upper - params
+        if not solve_box_qp(information, -score, *step_bounds, step):
             return score, information
         left = point.sums + point.jacobian @ step
         return score, information + point.hessian(self.weight @ left)
 
     def information(self, params: Array) -> Array:
-        """Gauss and Newton's curvature, which leaves out the moments' second derivatives."""
+        """Return the Gauss-Newton curvature, which leaves out the moments' second derivatives."""
         jacobian = self.moments.at(params).jacobian
         return jacobian.T @ self.weight @ jacobian
 
@@ -60,13 +61,13 @@ class Criterion(Objective):
         return long_run_cov(point.terms @ self.weight @ point.jacobian, self.lags)
 
     def unit(self, params: Array) -> float:
-        """The criterion's mean if the moments hold, for each moment: 1 for the optimal weight."""
+        """Return the criterion's mean per moment if they hold: 1 for the optimal weight."""
         terms = self.moments.at(params).terms
-        noise = np.sum(self.weight * (terms.T @ terms)) / len(self.weight)
-        return max(float(noise), 1e-8 * abs(self.value(params)))
+        mean = np.sum(self.weight * (terms.T @ terms)) / len(self.weight)
+        return max(float(mean), 1e-8 * abs(self.value(params)))
 
     def restarts(self, params: Array) -> list[Array]:
-        """The search under a null starts from the user's start too. The first one already did."""
+        """Return the user's start for a search under a null. The first search began there."""
         assert self.estimate is not None
         return [] if np.allclose(params, self.estimate, atol=0) else [self.moments.start]
 
@@ -77,7 +78,7 @@ class Criterion(Objective):
         return Irregularity(flat_direction(information))
 
     def fault(self, params: Array) -> str | None:
-        """Why the Jacobian at an estimate cannot be used, if it cannot."""
+        """Return why the Jacobian at an estimate cannot be used, or None if it can."""
         space, information = self.moments.space, self.information(params)
         error = self.moments.at(params).jacobian_error()
         if not np.isfinite(error).all():
@@ -91,10 +92,10 @@ class Criterion(Objective):
                 "their means are flat in that direction at the estimate. Drop a parameter, add a "
                 "moment or try another start. Moments must be smooth, with no indicator function."
             )
-        noise = (inverse(information) @ error.T @ self.weight @ error).diagonal()
-        if noise.sum() > _TOLERANCE**2:
+        errors = (inverse(information) @ error.T @ self.weight @ error).diagonal()
+        if errors.sum() > _TOLERANCE**2:
             return (
-                f"The numerical derivative for {space.names[noise.argmax()]!r} is mostly noise "
+                f"The numerical derivative for {space.names[errors.argmax()]!r} is mostly error "
                 "at the estimate: the moments do not identify it, or are not smooth or not precise "
                 "there. Fix any simulation draws, and tighten any inner tolerance."
             )

@@ -1,21 +1,20 @@
 """A user's log-likelihood as an objective, with checks that its derivatives can be trusted."""
 
-from collections.abc import Callable
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from scipy.linalg import eigh
 
-from lrcv import _arguments as check
 from lrcv._contract.space import Space
 from lrcv._fitting.differences import Differences, choose_steps
 from lrcv._fitting.information import Irregularity, flat_direction, involved, unidentified
 from lrcv._fitting.long_run import long_run_cov
+from lrcv._fitting.memo import remember_last
 from lrcv._fitting.newton import Objective
 from lrcv._fitting.noise import carriers
+from lrcv._fitting.user_function import Function, UserFunction
 from lrcv._linalg import inverse, is_positive_definite
 from lrcv._typing import Array
-
-Function = Callable[[Array], ArrayLike]
 
 # Halving the steps may change a derivative by this share in any direction. That change is mostly
 # the rounding error of the halved steps, which is several times the error of the full ones.
@@ -26,33 +25,15 @@ _PROBE = 0.01  # standard errors
 _FITTED_EXACTLY = 5  # the most observations that may have no score because they are fitted exactly
 
 
-def _as_array(result: ArrayLike, name: str, shape: tuple[int, ...] | None) -> Array:
-    array = check.real_array(result, f"What {name} returns").astype(float)
-    if shape is not None and array.shape != shape:
-        raise ValueError(f"{name} must return shape {shape}, but returned shape {array.shape}.")
-    return array
-
-
-def _nan_for_infinity(array: Array) -> Array:
-    """Unlike an infinity, a NaN passes through sums and products without a NumPy warning."""
-    return np.where(np.isinf(array), np.nan, array)
-
-
-def _directions(matrix: Array, metric: Array) -> tuple[Array, Array]:
-    """The eigenvalues of `matrix` relative to `metric`, and rows of length 1 in that metric."""
-    scale = np.sqrt(metric.diagonal())
-    root = np.linalg.cholesky(inverse(metric / np.outer(scale, scale)))
-    values, vectors = np.linalg.eigh(root.T @ (matrix / np.outer(scale, scale)) @ root)
-    return np.abs(values), (root @ vectors).T / scale
-
-
 def _ratios(matrix: Array, metric: Array) -> tuple[Array, Array]:
-    """Those eigenvalues, and each parameter's part in each."""
-    values, directions = _directions(matrix, metric)
-    return values, np.abs(directions) * np.sqrt(metric.diagonal())
+    """Return the eigenvalues of `matrix` relative to `metric`, and the parameters' parts."""
+    values, vectors = eigh(matrix, metric)
+    return abs(values), abs(vectors.T) * np.sqrt(metric.diagonal())
 
 
 class UserObjective(Objective):
+    """A user's log-likelihood terms, with their analytic derivatives or else numerical ones."""
+
     def __init__(
         self,
         terms: Function,
@@ -61,121 +42,100 @@ class UserObjective(Objective):
         space: Space,
         start: Array,
     ) -> None:
-        self._terms, self._scores, self._hessian = terms, scores, hessian
-        self._space, self._start = space, start
-        with np.errstate(all="ignore"):
-            first = _as_array(terms(start.copy()), "loglike_obs", None)
-        if first.ndim != 1 or len(first) <= len(start):
+        self._terms, self._space = UserFunction(terms, "loglike_obs", space, start), space
+        shape, k = self._terms.shape, len(start)
+        if len(shape) != 1 or shape[0] <= k:
             raise ValueError(
                 "loglike_obs must return a vector with one term for each observation, and more "
-                f"terms than parameters, but returned shape {first.shape}. Do not sum them."
+                f"terms than parameters, but returned shape {shape}. Do not sum them."
             )
-        if not np.isfinite(first).all():
-            row = np.isfinite(first).argmin()
-            raise ValueError(
-                f"loglike_obs is NaN or infinite at start: {first[row]} for observation {row}. "
-                "Choose another start, or look for a gap in the data."
-            )
-        self.nobs = len(first)
-        self._latest: tuple[Array, Array, Array] | None = None
-        self._hint = 1e-3 * np.where(start == 0, 1, start)
+        self.nobs = shape[0]
+        self._scores = self._analytic(scores, "score_obs", (self.nobs, k))
+        self._hessian = self._analytic(hessian, "hessian", (k, k))
         self._check_analytic(start)
 
-    def terms(self, params: Array) -> Array:
-        try:
-            with np.errstate(all="ignore"):  # a trial point may be hopeless, and is passed over
-                result = self._terms(params.copy())
-        except (ArithmeticError, ValueError) as error:
-            # Python raises where NumPy gives NaN, as for math.log(0). Other errors are bugs.
-            numerical = isinstance(error, ArithmeticError | np.linalg.LinAlgError)
-            if not (numerical or self._space.on_bound(params).any()):
-                raise
-            result = np.full(self.nobs, np.nan)
-        return _as_array(result, "loglike_obs", (self.nobs,))
+    def _analytic(self, given: Function | None, name: str, shape: tuple) -> UserFunction | None:
+        """Return the user's function for a derivative, if there is one."""
+        if given is None:
+            return None
+        function = UserFunction(given, name, self._space, self._terms.start)
+        if function.shape != shape:
+            raise ValueError(f"{name} must return shape {shape}, but returned {function.shape}.")
+        return function
 
     def value(self, params: Array) -> float:
-        terms = self.terms(params)
-        return float(terms.sum()) if np.isfinite(terms).all() else -np.inf
+        total = float(self._terms(params).sum())
+        return -np.inf if np.isnan(total) else total
 
-    def _differences(self, params: Array, *shares: float) -> list[Differences]:
-        """One for each share of the best steps."""
-        setting = self.terms, params, self._space.lower, self._space.upper
-        steps = choose_steps(*setting, self._hint)
-        return [Differences(*setting, share * steps) for share in shares]
+    @remember_last
+    def _steps(self, params: Array) -> Array:
+        terms, space = self._terms, self._space
+        return choose_steps(terms, params, space.lower, space.upper, terms.first_steps)
 
-    def _analytic_scores(self, params: Array) -> Array:
-        assert self._scores is not None
-        with np.errstate(all="ignore"):
-            scores = _as_array(self._scores(params.copy()), "score_obs", (self.nobs, len(params)))
-        return _nan_for_infinity(scores)
-
-    def _analytic_hessian(self, params: Array) -> Array:
-        assert self._hessian is not None
-        with np.errstate(all="ignore"):
-            hessian = _as_array(self._hessian(params.copy()), "hessian", (len(params),) * 2)
-        return (hessian + hessian.T) / 2
+    def _differences(self, function: Any, params: Array, share: float = 1) -> Differences:
+        """Return finite differences of `function`, over this share of the best steps."""
+        return Differences(function, params, self._space, share * self._steps(params))
 
     def _measure(self, params: Array, share: float) -> tuple[Array, Array]:
-        """Each term's score, and minus the Hessian."""
-        if self._scores is not None and self._hessian is not None:
-            return self._analytic_scores(params), -self._analytic_hessian(params)
-        [differences] = self._differences(params, share)
-        if self._scores is not None:
-            return self._analytic_scores(params), -differences.hessian_from(self._analytic_scores)
-        hessian = differences.hessian() if self._hessian is None else self._analytic_hessian(params)
-        return differences.scores(), -hessian
+        """Return each term's score, and minus the Hessian."""
+        if self._scores:
+            scores = self._scores(params)
+            hessian = (
+                self._hessian(params) if self._hessian else self._weighted_hessian(params, 1, share)
+            )
+        else:
+            numerical = self._differences(self._terms, params, share)
+            scores = numerical.scores()
+            hessian = self._hessian(params) if self._hessian else numerical.hessian()
+        return scores, -(hessian + hessian.T) / 2
 
+    def _weighted_hessian(self, params: Array, weights: Any, share: float = 1) -> Array:
+        """Return the numerical Hessian of a weighted sum of the terms."""
+        if (scores := self._scores) is None:
+            return self._differences(lambda at: weights * self._terms(at), params).hessian()
+        return self._differences(lambda at: (weights * scores(at).T).sum(1), params, share).scores()
+
+    @remember_last
     def _at(self, params: Array) -> tuple[Array, Array]:
-        """A Newton step asks for the same point several times."""
-        latest = self._latest
-        if latest is None or (latest[0] != params).any():
-            scores, curvature = map(_nan_for_infinity, self._measure(params, 1))
-            self._latest = latest = params.copy(), scores, curvature
-        return latest[1:]
+        return self._measure(params, 1)
 
     def derivatives(self, params: Array) -> tuple[Array, Array]:
         scores, curvature = self._at(params)
         return scores.sum(axis=0), curvature
 
     def _dispersion(self, params: Array) -> float:
-        """The score's variance over the curvature: about 1 for a true likelihood at its peak."""
+        """Return the score's variance over the curvature, about 1 at a true likelihood's peak."""
         scores, curvature = self._at(params)
-        variances, bends = (scores**2).sum(axis=0), np.abs(curvature.diagonal())
-        known = (variances > 0) & (bends > 0)
-        return float(np.median(variances[known] / bends[known])) if known.any() else 1.0
+        variances, curvatures = (scores**2).sum(axis=0), np.abs(curvature.diagonal())
+        known = (variances > 0) & (curvatures > 0)
+        return float(np.median(variances[known] / curvatures[known])) if known.any() else 1.0
 
     def unit(self, params: Array) -> float:
-        """A sum of squares may have any scale, and a large constant hides small gains."""
+        """Return the gain that is worth 1 in a true log-likelihood.
+
+        A sum of squares may have any scale, and a large constant hides small gains.
+        """
         return max(self._dispersion(params), 1e-8 * abs(self.value(params)))
 
     def information(self, params: Array) -> Array:
-        """The outer product of the scores, on the scale of the Hessian."""
+        """Return the outer product of the scores, on the scale of the Hessian."""
         return self._gram(params) / self._dispersion(params)
 
     def expected_information(self, params: Array) -> Array:
-        """Minus the Hessian of the terms under `_balance`. It may be indefinite."""
-        extra = self._balance(params) - 1
-        setting = params, self._space.lower, self._space.upper
-        steps = choose_steps(self.terms, *setting, self._hint)
-        differences = Differences(lambda at: extra * self.terms(at), *setting, steps)
-        if self._scores is None:
-            change = differences.hessian()
-        else:
-            change = differences.hessian_from(lambda at: extra[:, None] * self._analytic_scores(at))
-        return self._at(params)[1] - change
+        """Return minus the Hessian under weights that make the scores sum to 0. It may be
+        indefinite.
 
-    def _balance(self, params: Array) -> Array:
-        """Weights of mean 1 under which the scores sum to 0, as they do on average at the truth.
-
-        On a bound the scores do not, and the same luck that drew them low can flatten the Hessian.
-        These weights regress that luck out, and need no correctly specified likelihood.
+        At the truth the scores do so on average. On a bound they do not, and the same chance that
+        drew them low can flatten the Hessian. The weights have mean 1, regress that chance out, and
+        need no correctly specified likelihood.
         """
-        scores = self._at(params)[0]
+        scores, curvature = self._at(params)
         weights = 1 - scores @ (inverse(self._gram(params)) @ scores.sum(axis=0))
-        return weights / max(weights.mean(), 1 / self.nobs)
+        change = self._weighted_hessian(params, weights / max(weights.mean(), 1 / self.nobs) - 1)
+        return curvature - (change + change.T) / 2
 
     def _gram(self, params: Array) -> Array:
-        """The outer product of the scores, made up where it misses information.
+        """Return the outer product of the scores, filled in where it misses information.
 
         An observation with a dummy of its own is fitted exactly. It has curvature but no score.
         """
@@ -183,10 +143,10 @@ class UserObjective(Objective):
         gram = long_run_cov(scores, 0)
         if not (np.isfinite(gram).all() and is_positive_definite(curvature)):
             return gram
-        ratios, directions = _directions(gram, curvature)
-        for move in directions[ratios < _FLAT * ratios.max()]:
-            bends = self._bends(params, move)
-            if 0.5 < bends.sum() < 2 and carriers(bends) < _FITTED_EXACTLY:
+        ratios, directions = eigh(gram, curvature)
+        for move in directions.T[ratios < _FLAT * ratios.max()]:
+            curvatures = self._term_curvatures(params, move)
+            if 0.5 < curvatures.sum() < 2 and carriers(curvatures) < _FITTED_EXACTLY:
                 gram += ratios.max() * np.outer(curvature @ move, curvature @ move)
         return gram
 
@@ -194,39 +154,45 @@ class UserObjective(Objective):
         return self._at(params)[0]
 
     def shares(self, params: Array, move: Array) -> Array:
-        """A large residual can inflate a term's curvature, so a large score discounts it."""
-        bends = self._bends(params, move)
-        surprise = (self._at(params)[0] @ move) ** 2 / self._dispersion(params)
-        return bends**2 / np.maximum(bends + surprise, 1e-300)
+        """Return each observation's part in the information along `move`.
 
-    def _bends(self, params: Array, move: Array) -> Array:
-        """The size of each term's second derivative along `move`, from points within the bounds."""
+        A large residual can inflate a term's curvature, so a large score discounts it.
+        """
+        curvatures = self._term_curvatures(params, move)
+        squared_scores = (self.scores(params) @ move) ** 2 / self._dispersion(params)
+        return curvatures**2 / np.maximum(curvatures + squared_scores, 1e-300)
+
+    def _term_curvatures(self, params: Array, move: Array) -> Array:
+        """Return the size of each term's second derivative along `move`, within the bounds."""
         lower, upper = self._space.lower, self._space.upper
         length = _PROBE * np.sqrt(self._dispersion(params))
         length /= max(1, (3 * length * np.abs(move) / (upper - lower)).max())
         for _ in range(8):
             step = length * move
             centre = np.clip(params, lower + 1.1 * np.abs(step), upper - 1.1 * np.abs(step))
-            before, at, after = (self.terms(centre + j * step) for j in (-1, 0, 1))
-            if np.isfinite([before, at, after]).all() and (bends := before - 2 * at + after).any():
-                return np.abs(bends) / length**2
+            before, at, after = (self._terms(centre + j * step) for j in (-1, 0, 1))
+            if (
+                np.isfinite([before, at, after]).all()
+                and (curvatures := before - 2 * at + after).any()
+            ):
+                return np.abs(curvatures) / length**2
             length /= 10
         return np.ones(self.nobs)
 
     def irregularity(self, params: Array) -> Irregularity | None:
         if not np.isfinite(self.value(params)):
             return None
-        if self._scores is None:
-            scores, other = (each.scores() for each in self._differences(params, 1, 0.5))
+        if self._scores:
+            scores = other = self._scores(params)
         else:
-            scores = other = self._analytic_scores(params)
-        if (endless := ~(np.isfinite(scores) & np.isfinite(other)).all(axis=0)).any():
-            return Irregularity(np.where(endless, 1.0, 0.0), infinite=True)
+            scores, other = (self._differences(self._terms, params, s).scores() for s in (1, 0.5))
+        if (infinite := ~(np.isfinite(scores) & np.isfinite(other)).all(axis=0)).any():
+            return Irregularity(np.where(infinite, 1.0, 0.0), infinite=True)
         error = long_run_cov(other - scores, 0)
 
         def fault(gram: Array) -> Array | None:
             if (erratic := error.diagonal() > _ERRATIC**2 * gram.diagonal()).any():
-                return np.where(erratic, 1.0, 0.0)
+                return 1.0 * erratic
             if not is_positive_definite(gram):
                 return flat_direction(gram)
             ratios, parts = _ratios(error, gram)
@@ -234,37 +200,40 @@ class UserObjective(Objective):
 
         if fault(long_run_cov(scores, 0)) is None or (parts := fault(self._gram(params))) is None:
             return None
-        # An infinite slope gives the same scores at half the step, but larger. Noise does not.
+        # An infinite slope gives the same scores at half the step, but larger. Rounding does not.
         full, half = scores[:, parts.argmax()], other[:, parts.argmax()]
         alike = full @ half > 0.99 * np.linalg.norm(full) * np.linalg.norm(half)
         return Irregularity(parts, bool(alike and full @ half > (1 + _ERRATIC) * (full @ full)))
 
     def restarts(self, params: Array) -> list[Array]:
-        return [self._start]
+        return [self._terms.start]
 
     def score_cov(self, lags: int | None, params: Array, curvature: Array) -> Array:
-        """Every estimate passes through here, a refitted one too, so check it here."""
+        """Return the score's covariance, after checking the derivatives at this estimate.
+
+        Every estimate passes through here, a refitted one too.
+        """
         self._check_analytic(params)
         self._check_accuracy(params, curvature)
-        return curvature if lags is None else long_run_cov(self._at(params)[0], lags)
+        return curvature if lags is None else long_run_cov(self.scores(params), lags)
 
     def _check_analytic(self, params: Array) -> None:
-        """A wrong analytic derivative would give a wrong test without any other sign."""
-        if self._scores is None and self._hessian is None:
+        """Refuse a wrong analytic derivative, which would give a wrong test with no other sign."""
+        if not (self._scores or self._hessian):
             return
-        full, half = self._differences(params, 1, 0.5)
+        full, half = (self._differences(self._terms, params, share) for share in (1, 0.5))
         wrong = {}
-        if self._scores is not None:
+        if self._scores:
             scores = full.scores()
-            gap, size, noise = np.linalg.norm(
-                [self._analytic_scores(params) - scores, scores, half.scores() - scores], axis=1
+            gap, size, error = np.linalg.norm(
+                [self._scores(params) - scores, scores, half.scores() - scores], axis=1
             )
-            wrong["score_obs"] = ~(gap <= 1e-4 * size + 10 * noise)
-        if self._hessian is not None:
+            wrong["score_obs"] = ~(gap <= 1e-4 * size + 10 * error)
+        if self._hessian:
             hessian = full.hessian()
-            size, noise = np.sqrt(np.abs(hessian.diagonal())), np.abs(half.hessian() - hessian)
-            gap = np.abs(self._analytic_hessian(params) - hessian)
-            wrong["hessian"] = ~(gap <= 1e-3 * np.outer(size, size) + 10 * noise).all(axis=0)
+            size, error = np.sqrt(np.abs(hessian.diagonal())), np.abs(half.hessian() - hessian)
+            gap = np.abs(self._at(params)[1] + hessian)
+            wrong["hessian"] = ~(gap <= 1e-3 * np.outer(size, size) + 10 * error).all(axis=0)
         for name, columns in wrong.items():
             if columns.any():
                 raise ValueError(
@@ -273,7 +242,7 @@ class UserObjective(Objective):
                 )
 
     def _check_accuracy(self, params: Array, metric: Array) -> None:
-        """Noise can pass for information, and a small error can ruin an inverse."""
+        """Refuse inaccurate derivatives, whose error can pass for information."""
         (scores, curvature), (other_scores, other) = self._at(params), self._measure(params, 0.5)
         gram = self._gram(params)
         if not (np.isfinite(other_scores).all() and np.isfinite(other - curvature).all()):
@@ -289,7 +258,7 @@ class UserObjective(Objective):
             if ratios.max() > tolerance:
                 names = involved(self._space, parts[ratios.argmax()])
                 raise ValueError(
-                    f"The numerical derivatives for {names} are mostly noise at the "
+                    f"The numerical derivatives for {names} are mostly error at the "
                     "estimate: the data do not identify them, or loglike_obs is not smooth or not "
                     "precise there. Drop a parameter, centre nearly collinear variables, or pass "
                     "score_obs and hessian."

@@ -9,12 +9,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from scipy import linalg
 
+from lrcv._fitting.memo import remember_last
 from lrcv._input.columns import require_full_rank
-from lrcv._models.mixed.elimination import CrossProducts, Grouping, Jet, Plan
+from lrcv._models.mixed.elimination import Grouping, Jet, Plan
 from lrcv._models.mixed.terms import Term
 from lrcv._typing import Array
 
@@ -22,7 +24,7 @@ RESIDUAL = "var(residual)"
 
 
 def pairs_of(effects: int) -> Array:
-    """The variances, and then the covariances."""
+    """Return the pairs of effects that index the variances, and then the covariances."""
     return np.array([*((i, i) for i in range(effects)), *combinations(range(effects), 2)])
 
 
@@ -42,7 +44,7 @@ class Block:
 
     @cached_property
     def places(self) -> Array:
-        """The position of each entry of the matrix."""
+        """Return the position of each entry of the matrix among the variances."""
         places, (rows, columns) = np.empty(self.loadings.shape, np.intp), self.pairs.T
         places[rows, columns] = places[columns, rows] = self.parameters
         return places
@@ -52,6 +54,7 @@ class Block:
         return len(self.pairs) > 1
 
     def to_user(self) -> Array:
+        """Return the matrix that takes this term's variances to the user's."""
         units = self.places == self.parameters[:, None, None]
         return (self.loadings @ units @ self.loadings.T)[:, *self.pairs.T].T
 
@@ -59,10 +62,10 @@ class Block:
 def _block(term: Term, start: int) -> Block:
     name, values, pairs = term.name(0, 0), term.variables, pairs_of(len(term.effects))
     for i, variable in enumerate(values.T):
-        carriers = term.codes[variable != 0]
-        if not len(carriers):
+        groups = term.codes[variable != 0]
+        if not len(groups):
             raise ValueError(f"The variable of {term.name(i, i)!r} is 0 in every row. Drop it.")
-        if carriers.min() == carriers.max():
+        if groups.min() == groups.max():
             raise ValueError(
                 f"{term.name(i, i)!r} has only one group, and a variance needs at least two. Drop "
                 "that term, or check its grouping."
@@ -86,7 +89,7 @@ def orthonormal(x: Array, names: Sequence[str]) -> tuple[Array, Array]:
 
 
 def _groupings(blocks: Sequence[Block]) -> list[Grouping]:
-    """Terms with the same levels are eliminated together."""
+    """Return a grouping for each set of terms with the same levels, to eliminate together."""
     groupings: list[Grouping] = []
     for block in blocks:
         new = Grouping(block.term.codes, block.values, block.pairs, block.parameters)
@@ -129,16 +132,18 @@ class MixedData:
         if np.ptp(y) == 0 or scale < 1e-13 * np.sqrt(y @ y / design.n):
             raise ValueError("y is constant, or x fits it exactly, so no test is possible.")
         self.residuals = residuals / scale
-        self.products = CrossProducts(design.plan, np.vstack([design.basis.T, self.residuals]).T)
+        columns = np.vstack([design.basis.T, self.residuals]).T
+        self._parts = [(chain, chain.begin(columns)) for chain in design.plan.chains]
         is_fixed = np.arange(len(design.to_user)) < design.p
         self.to_user = design.to_user * np.where(is_fixed, scale, scale**2)
         self.origin = design.to_user[:, : design.p] @ ols
         self.no_effects = np.eye(len(is_fixed) - design.p)[-1]
-        self._latest: tuple[Array, tuple[Jet, Jet]] | None = None
 
+    @remember_last
     def at(self, ratios: Array) -> tuple[Jet, Jet]:
-        """[X r]′V⁻¹[X r] and log|V|, at these ratios to the residual variance."""
-        latest = self._latest
-        if latest is None or (latest[0] != ratios).any():
-            self._latest = latest = ratios, self.products.at(ratios)
-        return latest[1]
+        """Return [X r]′V⁻¹[X r] and log|V|, at these ratios to the residual variance."""
+        found: Any = [chain.eliminate(finest, ratios) for chain, finest in self._parts]
+        gram, logdet = (
+            Jet._make(map(sum, zip(*jets, strict=True))) for jets in zip(*found, strict=True)
+        )
+        return gram, logdet

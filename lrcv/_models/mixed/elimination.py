@@ -48,7 +48,7 @@ class Grouping:
         return int(self.codes.max()) + 1
 
     def sums(self, columns: Array) -> Array:
-        """Z′ times the columns, by column, effect and level."""
+        """Return Z′ times the columns, by column, effect and level."""
         return np.array(
             [[np.bincount(self.codes, z * c) for z in self.values.T] for c in columns.T]
         )
@@ -58,7 +58,7 @@ class Grouping:
 
 
 def spread(values: Any, codes: Array, count: int) -> sparse.csr_array:
-    """Each row moved to the columns of its own level, of which there are `count`."""
+    """Return each row moved to the columns of its own level, of which there are `count`."""
     rows, width = values.shape
     if sparse.issparse(values):
         columns = values.indices + width * np.repeat(codes, np.diff(values.indptr))
@@ -82,7 +82,10 @@ def _inner(first: Array, second: Array) -> Array:
 
 
 def _invert(matrices: Array) -> tuple[Array, float]:
-    """Each inverse, and the sum of the log-determinants. LAPACK is slow on many tiny matrices."""
+    """Return each inverse, and the sum of the log-determinants.
+
+    LAPACK is slow on many tiny matrices, so those have formulas.
+    """
     if matrices.shape[1] == 1:
         return 1 / matrices, np.log(matrices).sum()
     if matrices.shape[1] == 2:
@@ -122,7 +125,7 @@ class _Stage:
             self._present[a, rows] = self._present[a, columns] = 1
 
     def _rank(self, grouping: Grouping) -> Array:
-        """Each row's level, counted within its node."""
+        """Return each row's level, counted within its node."""
         if grouping.codes is self.nodes:
             return np.zeros(len(self.nodes), np.intp)
         owners = np.empty(grouping.levels, np.intp)
@@ -139,18 +142,18 @@ class _Stage:
             )
 
     def each_derivative(self, matrices: Array) -> Array:
-        """Eₐ times each node's matrix."""
+        """Return Eₐ times each node's matrix."""
         moved = matrices if self._diagonal else matrices[:, self._partner].swapaxes(0, 1)
         return moved * self._present[:, None, :, None]
 
     def _times(self, ratios: Array, matrices: Array) -> Array:
-        """D times each node's matrix."""
+        """Return D times each node's matrix."""
         if self._diagonal:
             return matrices * (ratios @ self._present)[:, None]
         return np.tensordot(ratios, self.each_derivative(matrices), 1)
 
     def eliminate(self, gram: Jet, logdet: Jet, ratios: Array) -> tuple[Jet, Jet]:
-        """The jets come with the earlier stages' parameters, and leave with this one's too."""
+        """Return the jets without this stage's effects, and with its parameters added."""
         q, ratios = self.width, ratios[self.parameters]
         a, b, rest = gram.value[:, :q, :q], gram.value[:, :q, q:], gram.value[:, q:, q:]
         t, own_logdet = _invert(self._times(ratios, a).mT + np.eye(q))
@@ -193,7 +196,7 @@ class _Finest:
     """The first stage. Its levels are many, so they are the last axis of every array."""
 
     def __init__(self, grouping: Grouping, border: Any, nodes: Array, count: int) -> None:
-        """`border` has the other columns, and `nodes` each row's node in the next stage."""
+        """Sum the rows. `border` has the other columns, and `nodes` their next stage's nodes."""
         self.parameters, self._count = grouping.parameters, count
         q, levels, self._width = grouping.values.shape[1], grouping.levels, border.shape[1]
         self._e = np.zeros((len(grouping.pairs), q, q))
@@ -247,7 +250,7 @@ class _Finest:
         )
 
     def _forms(self, weights: Array) -> Array:
-        """For each set of weights N, the sum of B′NB over each node of the next stage."""
+        """Return, for each set of weights N, the sum of B′NB over each node of the next stage."""
         count, q, _, levels = weights.shape
         if sparse.issparse(self._b):
             places = np.arange(q * levels).reshape(q, levels)
@@ -278,7 +281,7 @@ class _Chain:
             self._sums.append(spread(ones, owners, owners.max() + 1).T)
 
     def entries(self, columns: int) -> int:
-        """About how many numbers the largest arrays hold."""
+        """Return about how many numbers the largest arrays hold."""
         width = columns + sum(stage.width for stage in self._stages)
         known, effects = len(self._grouping.pairs), self._grouping.values.shape[1]
         total = self._grouping.levels * effects**2 * known * (known + 3) // 2
@@ -289,6 +292,7 @@ class _Chain:
         return total
 
     def begin(self, columns: Array) -> _Finest:
+        """Return the first stage, with the cross-products of these columns."""
         parts = [part for stage in self._stages for part in stage.columns()]
         if sum(stage.width for stage in self._stages) > _NARROW:
             border = sparse.hstack([*map(sparse.csr_array, [*parts, columns[self._rows]])], "csr")
@@ -319,6 +323,7 @@ def _sum_nodes(summing: Any, matrices: Array) -> Array:
 
 
 def _chains(groupings: Sequence[Grouping]) -> Iterator[_Chain]:
+    """Yield the stages for each set of rows whose effects are independent of the rest."""
     finest, *others = sorted(groupings, key=lambda grouping: -grouping.levels)
     nesting, crossed = [finest], []
     for grouping in others:
@@ -359,18 +364,3 @@ class Plan:
                 "the number of crossed effects outside the largest grouping. Drop a grouping or "
                 "a slope, or use part of the data."
             )
-
-
-class CrossProducts:
-    """All that the likelihood needs of the rows."""
-
-    def __init__(self, plan: Plan, columns: Array) -> None:
-        self._parts = [(chain, chain.begin(columns)) for chain in plan.chains]
-
-    def at(self, ratios: Array) -> tuple[Jet, Jet]:
-        """C′V⁻¹C and log|V|."""
-        found: Any = [chain.eliminate(finest, ratios) for chain, finest in self._parts]
-        gram, logdet = (
-            Jet._make(map(sum, zip(*jets, strict=True))) for jets in zip(*found, strict=True)
-        )
-        return gram, logdet

@@ -38,11 +38,11 @@ def excess_over_box(
     boxes: tuple[Limits, Limits],
     max_iter: int,
 ) -> float:
-    """Each pair is for the alternative and then the null.
+    """Return the part of `ratio` that is due to the cone binding under the null.
 
-    In the limit, the excess is at most what the null's fit would gain in the box, and it is the
-    same share of the ratio as in the quadratic about the estimate. Far from the estimate either
-    can overstate it, so this is the smaller.
+    Each pair is for the alternative and then the null. In the limit, the excess is at most what the
+    null's fit would gain in the box, and it is the same share of the ratio as in the quadratic
+    about the estimate. Far from the estimate either can overstate it, so this is the smaller.
     """
     free, held = fits
     left = boxes[1].nearest(held.one_step, inverse(held.information))[1]

@@ -1,8 +1,6 @@
 """Where Newton's method starts, and which of the maxima that it finds is kept."""
 
 from collections.abc import Iterator
-from contextlib import nullcontext
-from typing import Any
 
 import numpy as np
 
@@ -15,12 +13,12 @@ from lrcv._progress import progress_bar
 from lrcv._typing import Array
 
 _FEW_GROUPS = 25  # that inform a variance. With fewer, the likelihood may have several maxima.
-_SAME_HILL = 0.2  # standard errors from a known maximum, within which a restart is abandoned
+_SAME_MAXIMUM = 0.2  # standard errors from a known maximum, within which a restart is abandoned
 _COSTLY = 200_000  # entries, beyond which a step takes long enough to save or to show
 
 
 def moment_estimate(data: MixedData, objective: MixedObjective) -> Array:
-    """One scoring step from OLS, which is nearly exact if the design is balanced."""
+    """Return one scoring step from OLS, which is nearly exact if the design is balanced."""
     point = objective.at(data.no_effects)
     variances = data.no_effects + np.linalg.solve(point.information, point.derivatives[0])
     variances[-1] = max(variances[-1], 1e-3)
@@ -28,7 +26,7 @@ def moment_estimate(data: MixedData, objective: MixedObjective) -> Array:
 
 
 def _restarts(data: MixedData, objective: MixedObjective, found: Maximum) -> Iterator[Array]:
-    """Each effect alone, and all together, if few groups carry one of the variances."""
+    """Yield starts with each effect alone, and all together, if a variance has few groups."""
     blocks = data.design.blocks
     varied = np.concatenate([block.places.diagonal() for block in blocks])
     start = 0.2 * data.no_effects
@@ -49,21 +47,17 @@ def _restarts(data: MixedData, objective: MixedObjective, found: Maximum) -> Ite
 def search(
     data: MixedData, objective: MixedObjective, cone: Cone, start: Array, max_iter: int
 ) -> Maximum:
-    """The highest maximum within the cone."""
+    """Return the highest maximum that is found within the cone."""
     tops: list[tuple[Array, Array]] = []
-    progress: Any = nullcontext()
-    if data.design.plan.entries + data.design.n > _COSTLY:
-        progress = progress_bar("Fitting", unit=" steps")
 
     def is_known(variances: Array) -> bool:
         return any(
-            (variances - top) @ information @ (variances - top) < _SAME_HILL**2
+            (variances - top) @ information @ (variances - top) < _SAME_MAXIMUM**2
             for top, information in tops
         )
 
     def after_step(variances: Array) -> bool:
-        if bar is not None:
-            bar.update()
+        bar.update()
         return is_known(variances)
 
     def climb(start: Array) -> Maximum:
@@ -76,7 +70,8 @@ def search(
             tops.append((found.params, objective.information(found.params)))
         return found
 
-    with progress as bar:
+    quick = data.design.plan.entries + data.design.n <= _COSTLY
+    with progress_bar("Fitting", unit=" steps", disable=quick) as bar:
         first = climb(start)
         others = [climb(other) for other in list(_restarts(data, objective, first))]
     maxima = [first, *(each for each in others if each.converged or not is_known(each.params))]

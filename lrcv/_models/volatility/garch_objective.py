@@ -1,11 +1,10 @@
 """The Gaussian GARCH-X likelihood, with its analytic score and Hessian."""
 
-from collections.abc import Callable
 from copy import copy
-from typing import Any
 
 import numpy as np
 
+from lrcv._fitting.memo import remember_last
 from lrcv._fitting.newton import Objective
 from lrcv._models.volatility.data import days_dominate, kurtosis
 from lrcv._models.volatility.kernels import gaussian
@@ -53,7 +52,6 @@ class GarchObjective(Objective):
         self._garch = slice(self._arch.stop, self._arch.stop + q)
         self._k = self._garch.stop + len(x)
         self.drivers = np.r_[self._arch, self._garch.stop : self._k]
-        self._latest: dict[str, tuple[bytes, Any]] = {}
         # The presample value is a quadratic in mu: its least value, where that is, and its bend.
         if isinstance(presample, float):
             self._presample = presample, 0.0, 0.0
@@ -61,13 +59,6 @@ class GarchObjective(Objective):
             first = y[: len(presample)]
             centre = has_mean * (presample * first).sum()
             self._presample = (presample * (first - centre) ** 2).sum(), centre, 2.0 * has_mean
-
-    def _once(self, compute: Callable[[Array], Any], params: Array) -> Any:
-        """A Newton step, and then the summary, ask for the same point several times."""
-        latest = self._latest.get(compute.__name__)
-        if latest is None or latest[0] != params.tobytes():
-            self._latest[compute.__name__] = latest = params.tobytes(), compute(params)
-        return latest[1]
 
     def presample(self, params: Array) -> tuple[float, float, float]:
         """The presample value, and its first two derivatives in mu."""
@@ -89,7 +80,8 @@ class GarchObjective(Objective):
     def explaining(self, returns: Array) -> "GarchObjective":
         """The likelihood of other returns, whose variance still depends on these."""
         other = copy(self)
-        other._returns, other._latest = returns, {}
+        other._returns = returns
+        vars(other).pop("_last__slopes", None)
         return other
 
     def non_explosive(self, params: Array, restricted: Array) -> Array:
@@ -118,6 +110,7 @@ class GarchObjective(Objective):
         lags = [side[-self._n - lag : -lag] for side in padded for lag in range(1, self._p + 1)]
         return np.array(lags).reshape(-1, self._n)
 
+    @remember_last
     def _paths(self, params: Array) -> tuple[Array, Array, Array]:
         """The variance's residuals; its terms that are linear in the parameters; q + n of it."""
         residuals = self._y - params[0] if self._const else self._y
@@ -129,7 +122,7 @@ class GarchObjective(Objective):
         return residuals, terms, recurse(params[self._garch], inputs, np.array([before]))[0]
 
     def residuals_and_variance(self, params: Array) -> tuple[Array, Array]:
-        return self._residuals(params), self._once(self._paths, params)[2][self.q :]
+        return self._residuals(params), self._paths(params)[2][self.q :]
 
     def _residuals(self, params: Array) -> Array:
         return self._returns - params[0] if self._const else self._returns
@@ -138,9 +131,10 @@ class GarchObjective(Objective):
         residuals, variance = self.residuals_and_variance(params)
         return gaussian.loglikelihood(residuals**2, variance)
 
+    @remember_last
     def _slopes(self, params: Array) -> tuple[Array, Array, Array, Array]:
         """Residuals, variances, the variances' derivatives, and the lagged squares' in mu."""
-        (residuals, terms, variance), q = self._once(self._paths, params), self.q
+        (residuals, terms, variance), q = self._paths(params), self.q
         terms = terms.copy()
         for j in range(q):
             terms[self._garch.start + j] = variance[q - 1 - j : -1 - j]
@@ -153,7 +147,7 @@ class GarchObjective(Objective):
         return self._residuals(params), variance[q:], slopes, square_slopes
 
     def derivatives(self, params: Array) -> tuple[Array, Array]:
-        (residuals, variance, padded, square_slopes), q = self._once(self._slopes, params), self.q
+        (residuals, variance, padded, square_slopes), q = self._slopes(params), self.q
         slopes, squares = np.ascontiguousarray(padded[:, q:]), residuals**2
         score, curvature = gaussian.score_and_curvature(squares, variance, slopes)
 
@@ -175,20 +169,20 @@ class GarchObjective(Objective):
         return score, curvature - half - half.T
 
     def information(self, params: Array) -> Array:
-        _, variance, slopes, _ = self._once(self._slopes, params)
+        _, variance, slopes, _ = self._slopes(params)
         information = gaussian.weighted_gram(slopes[:, self.q :].copy(), 0.5 / variance**2)
         information[0, 0] += self._const * (1 / variance).sum()
         return information
 
     def sandwich(self, params: Array, _curvature: Array) -> Array:
-        residuals, variance, slopes, _ = self._once(self._slopes, params)
+        residuals, variance, slopes, _ = self._slopes(params)
         scores = slopes[:, self.q :] * ((residuals**2 / variance - 1) / (2 * variance))
         scores[0] += self._const * residuals / variance
         return gaussian.weighted_gram(scores, np.ones(self._n))
 
     def kappa(self, params: Array, _curvature: Array) -> Array:
         """The score's covariance if the innovations are independent of the past."""
-        residuals, variance, padded, _ = self._once(self._slopes, params)
+        residuals, variance, padded, _ = self._slopes(params)
         slopes, excess = padded[:, self.q :] / (2 * variance), residuals**2 / variance - 1
         cov = gaussian.weighted_gram(slopes, np.full(self._n, np.mean(excess**2)))
         if self._const:
@@ -200,7 +194,7 @@ class GarchObjective(Objective):
         return cov
 
     def shares(self, params: Array, move: Array) -> Array:
-        _, variance, slopes, _ = self._once(self._slopes, params)
+        _, variance, slopes, _ = self._slopes(params)
         change = gaussian.linear_variance(move, slopes)[self.q :]
         return (change / variance) ** 2 / 2 + self._const * move[0] ** 2 / variance
 

@@ -218,7 +218,7 @@ Y, X, Z = instrumented()
         (partial(linear, Y, X, Z[:, :2]), {}, r"fewer moments \(2\) than parameters \(3\)"),
         (lambda p: linear(Y, X, Z, p).mean(axis=0), {}, "Do not average"),
         (lambda p: linear(Y, X, Z, p).T, {}, "more rows than columns"),
-        (lambda p: linear(Y, X, Z, p) / p[0], {}, "Moment 0 is -?inf at start"),
+        (lambda p: linear(Y, X, Z, p) / p[0], {}, r"infinite at start, first in entry \[0, 0\]"),
         (lambda p: linear(Y, X, Z, p)[bool(p.any()) :], {}, "changed its shape"),
         (partial(linear, Y, X, Z[:, [0, 1, 2, 1]]), {}, r"columns \[1, 3\] are collinear"),
         (partial(linear, Y, X[:, [0, 1, 1]], Z), {}, "do not identify 'a', 'b'"),
