@@ -7,25 +7,21 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "lrcv"
-BASICS = {"_arguments", "_errors", "_linalg", "_progress", "_typing"}
+BASICS = {"_arguments", "_errors", "_keywords", "_linalg", "_progress", "_typing"}
+WHAT_CHECKS_SEE = {"_inference.null_fit", "_inference.bounds_test", "_inference.methods", "_models"}
 MAY_IMPORT = {
     "_kernel": set(),
     "_limit": {"_kernel"},
     "_critical": {"_limit", "_kernel"},
     "_contract": set(),
     "_report": {"_contract"},
-    "_checks": {"_contract", "_critical", "_limit", "_kernel", "_fitting", "_input"},
+    "_checks": {"_contract", "_critical", "_limit", "_fitting", "_input", *WHAT_CHECKS_SEE},
     "_inference": {"_contract", "_checks", "_report", "_critical", "_limit", "_kernel"},
     "_input": {"_contract"},
     "_fitting": {"_contract", "_input", "_kernel"},
     "_models": {"_contract", "_checks", "_input", "_fitting", "_kernel", "_inference.fit"},
     "_study": {"_contract", "_inference", "_report", "_critical", "designs"},
     "datasets": {"_input", "_report"},
-}
-KNOWN_PAIRS = {
-    ("_contract.fitted", "_contract.resampling"),
-    ("_models.mixed.likelihood", "_models.mixed.resampling"),
-    ("_models.volatility.likelihood", "_models.volatility.resampling"),
 }
 
 
@@ -55,7 +51,7 @@ def test_imports_point_down(folder):
 
 def test_the_readme_maps_every_folder():
     folders = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
-    assert folders <= set(MAY_IMPORT)
+    assert folders == set(MAY_IMPORT)
     families = {f"{path.parent.name}/" for path in PACKAGE.glob("_models/*/__init__.py")}
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     assert all(f"`lrcv/{folder}`" in readme for folder in folders)
@@ -72,4 +68,4 @@ def test_no_two_files_import_each_other():
         for file, path in files.items()
         for name in imports(path)
     }
-    assert {(a, b) for a, b in edges if a < b and (b, a) in edges} <= KNOWN_PAIRS
+    assert not {(a, b) for a, b in edges if a < b and (b, a) in edges}

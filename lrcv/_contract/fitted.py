@@ -1,14 +1,15 @@
 """A fit, a null hypothesis, and what a test may ask of the model behind them."""
 
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from typing import Literal, Protocol
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Literal, Protocol
 
 import numpy as np
 import pandas as pd
 
-from lrcv._contract.resampling import Scheme
+from lrcv._contract.finding import Finding
+from lrcv._contract.influence import Influence
 from lrcv._contract.space import EQUALS, Space
 from lrcv._typing import Array
 
@@ -21,56 +22,50 @@ class Model(Protocol):
     """A family subclasses this. It must say how to restrict itself, and may override the rest."""
 
     name: str
-    stranded_cure: str = "Drop the term that has taken its place."  # for an interior parameter
-    false_bound_cure: str = "Free that parameter"
+    cures: ClassVar[Mapping[str, str]] = {}  # its own, for a kind of finding that any model can get
 
     def restrict(self, null: "Null") -> "Restricted":
-        """The fit under `null`."""
+        """Return the fit under `null`."""
 
     def including(self, fitted: "Fitted", names: Sequence[str]) -> "Fitted":
-        """The same fit, with those of `names` that the model can read among its parameters."""
+        """Return the same fit, with those of `names` that it can read among its parameters."""
         return fitted
 
     def implied(self, name: str, value: float) -> Iterable[tuple[str, float]]:
-        """The other restrictions that come with this one, as a variance of 0 brings covariances."""
+        """Return the restrictions that come with this one, as covariances do with a variance."""
         return ()
 
     def with_small_sample_correction(
         self, fitted: "Fitted", tested: Array, nuisance: Array
     ) -> "Fitted":
-        """The same fit, with the covariance and degrees of freedom that suit these positions."""
+        """Return the same fit, with the covariance and degrees of freedom for these positions."""
         return fitted
 
     def with_curvature(self, fitted: "Fitted", curvature: Curvature) -> "Fitted":
-        """The same fit, with the one-step estimate and the covariance of another curvature."""
+        """Return the same fit, with the one-step estimate and covariance of another curvature."""
         return fitted
 
-    def uncorrected(self, fitted: "Fitted") -> "Fitted":
-        """The fit as checkpoints before version 3 describe it, if its covariance was then wrong."""
-        return fitted
+    def influence(self, directions: Array) -> Iterable[Influence]:
+        """Return the rows' influence on these combinations of the model's own parameters.
 
-    def resampling(self) -> Scheme:
-        """How to draw data like these."""
+        If there are several accounts of it, the check of a test's size goes by the worst.
+        """
+        return ()
+
+    def check(self, null: "Null", restricted: "Restricted") -> Iterable[Finding]:
+        """Return what the family's own checks, in `lrcv._checks`, find about a test of `null`."""
+        return ()
+
+    def resampling(self) -> Any:
+        """Return the `Resampler` that draws data like these."""
         raise ValueError(
             f"This model ({self.name}) cannot draw data, so it has no bootstrap. Regression, "
             "ARCHX, GARCHX and MixedModel have one. Leave bootstrap out to use the limit law."
         )
 
-    def noise(self, fitted: "Fitted", i: int) -> Iterable["Noise"]:
-        """How parameter `i`'s estimated variance may behave. The worst of these counts."""
-        return ()
-
-    def doubts(self, null: "Null", restricted: "Restricted") -> Iterable[str]:
-        """Reasons to distrust a test of `null`, with their cures. None quotes the null's value."""
-        return ()
-
-    def notes(self, null: "Null", restricted: "Restricted") -> Iterable[str]:
-        """What else the summary of a test of `null` should say."""
-        return ()
-
-    def volatility(self) -> tuple[pd.Series, pd.Series]:
-        """σ, and the residuals over σ."""
-        raise AttributeError("Only fits of ARCHX and GARCHX have a conditional volatility.")
+    def series(self) -> Mapping[str, pd.Series]:
+        """Return what the fit has for each row of the data, by the name of `Fit`'s attribute."""
+        return {}
 
 
 @dataclass(frozen=True)
@@ -92,11 +87,12 @@ class Fitted:
     skewed: tuple[int, ...] = ()  # positions whose one-step estimate is far from normal
     n_linear: int = 0  # the first so many parameters are of a linear mean, or given estimates
     failure: str = ""  # why the fit cannot be tested, if it did not converge
-    caveats: tuple[str, ...] = ()  # each warns from the fit, and again from every test
-    notes: tuple[str, ...] = ()  # each stands in every summary
+    findings: tuple[Finding, ...] = ()  # a warning among them comes again from every test
+    notes: tuple[str, ...] = ()  # facts about the model, which stand in every summary
+    _known: dict[Hashable, Any] = field(default_factory=dict)  # shared by the copies of one fit
 
     def over(self, space: Space) -> "Fitted":
-        """The same fit, for a space with other expressions in the model's own parameters."""
+        """Return the same fit, for a space with other expressions in the model's parameters."""
         own = slice(space.n_own)
         return replace(
             self,
@@ -107,19 +103,11 @@ class Fitted:
             cov=space.all_covariances(self.cov[own, own]),
         )
 
-
-@dataclass(frozen=True)
-class Noise:
-    """An estimated variance, as the true one times `scale` times χ²(`df`) / `df`."""
-
-    scale: float
-    df: float
-    units: int  # that the variance averages over
-    cause: str
-    cure: str
-    skewness: float = 0.0  # of the estimate, where its variance is estimated from the same units
-    profiled: bool = False  # whether a likelihood ratio estimates it again under the null
-    shift: float = 0.0  # the estimate's bias, in standard errors
+    def remembered(self, key: Hashable, compute: Callable[[], Any]) -> Any:
+        """Return `compute()`, which is called once for each key. An interval asks at many nulls."""
+        if key not in self._known:
+            self._known[key] = compute()
+        return self._known[key]
 
 
 @dataclass(frozen=True)
@@ -129,8 +117,8 @@ class Restricted:
     params: Array
     statistic: float
     refitted: Fitted | None = None
-    doubts: tuple[str, ...] = ()
-    allowance: float = 0.0  # the law is that of `statistic`, but the true ratio is this much larger
+    findings: tuple[Finding, ...] = ()
+    excess: float = 0.0  # the limit law is that of `statistic`, and the true ratio adds this to it
 
 
 @dataclass(frozen=True)
@@ -139,8 +127,8 @@ class Null:
 
     `side` is 1 against larger values of γ alone, -1 against smaller ones, and otherwise 0.
 
-    If γ depends linearly on some bounds, those are `dependent`, and `space` has lost the surplus
-    ones. `is_box` is false if the null would be another set with them.
+    If γ depends linearly on some bounds, those are `dependent_bounds`, and `space` has lost the
+    surplus ones. `is_box` is false if the null would be another set with them.
     """
 
     fitted: Fitted
@@ -154,6 +142,16 @@ class Null:
     @property
     def space(self) -> Space:
         return self.fitted.space
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Return the names of the tested parameters."""
+        return tuple(self.space.names[i] for i in self.gamma)
+
+    @property
+    def directions(self) -> Array:
+        """Return a row for each of γ and then β: its weights on the model's own parameters."""
+        return np.array([self.space.direction(i) for i in (*self.gamma, *self.beta)])
 
     @property
     def in_words(self) -> str:

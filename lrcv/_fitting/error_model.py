@@ -2,35 +2,36 @@
 
 import numpy as np
 
-from lrcv._fitting.quadratic_form import Units
+from lrcv._contract.influence import Influence, Units
+from lrcv._fitting.quadratic_form import ErrorModel
 from lrcv._typing import Array
 
-# A fitted variance function is shrunk by this much of its χ² statistic.
-_LIKELY, _SURE = 3.0, 14.0
-_FLOOR = 0.2  # of the mean standard deviation
+_FLOOR = 0.2  # of the mean standard deviation, which keeps a fitted one positive
 
 
-def variance_function(
-    influence: Array, residuals: Array, unexplained: Array, root: Array | None, sure: bool = False
-) -> Array | None:
-    """Each row's variance, or None if the residuals are about alike.
+def variance_function(influence: Influence, shrinkage: float) -> Array | None:
+    """Return each row's variance, or None if the residuals are about alike.
 
     Only its relation to a row's influence and weight matters. The function is smooth, since a test
-    rejects wrongly just when the few rows that matter have small residuals.
+    rejects wrongly just when the few rows that matter have small residuals. It is shrunk towards a
+    constant by the share that `shrinkage` is of its χ² statistic.
     """
+    assert influence.design is not None
+    residuals, unexplained = influence.residuals, influence.design.unexplained
     usable = unexplained > 1e-8
     sizes = np.abs(residuals[usable]) / np.sqrt(unexplained[usable])
-    place = np.arcsinh(influence * np.sqrt(len(influence) / (influence @ influence)))
-    features = np.array(
-        [place, np.abs(place)] if root is None else [place, np.abs(place), root / root.mean()]
-    )
+    rows = influence.rows / np.sqrt(np.mean(influence.rows**2))
+    lengths = np.linalg.norm(rows, axis=1) + 1e-300
+    columns = [*(rows.T * np.arcsinh(lengths) / lengths), np.arcsinh(lengths)]
+    if (root := influence.root_weights) is not None:
+        columns.append(root / root.mean())
+    features = np.array(columns)
     features -= features[:, usable].mean(axis=1, keepdims=True)
     known, level = features[:, usable], sizes.mean()
     gram = known @ known.T
     slopes = np.linalg.solve(gram + 1e-9 * len(sizes) * np.eye(len(gram)), known @ sizes)
-    explained = slopes @ gram @ slopes
-    statistic = explained / max(sizes.var(), 1e-20 * level**2)
-    needed = _SURE if sure else _LIKELY
+    statistic = slopes @ gram @ slopes / max(sizes.var(), 1e-20 * level**2)
+    needed = shrinkage + rows.shape[1] - 1  # each further feature adds 1 to it by chance
     if statistic <= needed:
         return None
     deviations = level + (1 - needed / statistic) * (slopes @ features)
@@ -38,15 +39,25 @@ def variance_function(
     return variances * (residuals @ residuals) / (variances @ unexplained)
 
 
-def cluster_loadings(
-    influence: Array, residuals: Array, units: Units, variances: Array | float, root: Array | None
-) -> tuple[Array | float, list[Array]]:
-    """What is left of `variances`, and the loadings of shocks to a cluster's level and slope."""
-    assert units.codes is not None
+def error_model(influence: Influence, units: Units, variances: Array | None = None) -> ErrorModel:
+    """Return errors with these variances, or equal ones, of which each cluster shares a part.
+
+    A cluster may have a shock to its level, and one to its slope on each column of the influence.
+    """
+    assert influence.design is not None
+    residuals, root = influence.residuals, influence.root_weights
+    squares = float(residuals @ residuals)
+    own = squares / influence.design.unexplained.sum() if variances is None else variances
+    if units.codes is None:
+        return ErrorModel(own)
     level = np.ones(len(residuals)) if root is None else root
-    slope = influence - level * (units.sums(level * influence) / units.sums(level**2))[units.codes]
+    shapes = [level]
+    for h in influence.rows.T:
+        slope = h - level * (units.sums(level * h) / units.sums(level**2))[units.codes]
+        if slope @ slope > 1e-6 * (h @ h):
+            shapes.append(slope)
     loadings, shared = [], 0.0
-    for u in [level, slope] if slope @ slope > 1e-6 * (influence @ influence) else [level]:
+    for u in shapes:
         lengths = units.sums(u * u)
         # The pairs of different rows in a cluster, each cluster counting about equally.
         pairs = lengths**2 - units.sums(u**4)
@@ -55,4 +66,4 @@ def cluster_loadings(
         if pairs @ precision > 0 and (shock := products @ precision / (pairs @ precision)) > 0:
             loadings.append(np.sqrt(shock) * u)
             shared += shock * (u @ u)
-    return variances * max(1 - shared / (residuals @ residuals), _FLOOR), loadings
+    return ErrorModel(own * max(1 - shared / squares, _FLOOR), loadings)

@@ -8,10 +8,13 @@ that level's mean, and this acts as one more row of the unit for each such part.
 import numpy as np
 from scipy import sparse
 
-from lrcv._fitting.quadratic_form import Projection, Units
+from lrcv._contract.influence import Projection, Units
+from lrcv._fitting.quadratic_form import crosses
 from lrcv._input.labels import compact
 from lrcv._typing import Array
 
+# Past this share of a variance, units that cannot be left out decide the test.
+UNSEEN_SHARE = 0.1
 _LOST = 1e-9  # of the information in a direction, what counts as none once a unit is left out
 _BATCH = 2**18  # entries
 
@@ -26,7 +29,7 @@ def jackknife_weights(projection: Projection, units: Units, k: int) -> tuple[Arr
         left, regressors = projection.unexplained, basis[:, :k]
         alone = left < _LOST
         return regressors / np.where(alone, np.inf, left)[:, None], _gram(regressors[alone])
-    if dummies is None or units.contain(dummies):
+    if dummies is None or not crosses(projection, units):
         return _solve(basis, units.codes, k)
     cells = compact(units.codes, dummies.indices)
     left = 1 - np.bincount(cells, dummies.data**2)

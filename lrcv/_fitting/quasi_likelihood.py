@@ -1,20 +1,21 @@
 """What the models with an iterative fit share: both maxima, the one-step estimate, the sandwich."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
-from lrcv._contract.fitted import Curvature, Fitted, Model, Noise, Null, Restricted
+from lrcv._contract.finding import Finding, unconverted
+from lrcv._contract.fitted import Curvature, Fitted, Model, Null, Restricted
+from lrcv._contract.influence import Influence
 from lrcv._contract.space import Space
 from lrcv._errors import ConvergenceError
 from lrcv._fitting.equations import Equations, maximise_on
 from lrcv._fitting.information import flat_direction, irregular_at, undefined_on_bound, unidentified
 from lrcv._fitting.maxima import beats, failure, failure_under_null, highest, only_local
 from lrcv._fitting.newton import Maximum, Objective, maximise
-from lrcv._fitting.noise import from_shares
 from lrcv._input.expressions import including
 from lrcv._linalg import inverse, is_positive_definite, sandwich
 from lrcv._typing import Array
@@ -57,7 +58,7 @@ class QuasiLikelihood(Model):
     shares: Callable[[Array, Array], Array] | None = None
     maximum: Maximum = field(init=False)
     _bread: Array = field(init=False)
-    few_cure: ClassVar[str] = 'Use cov="nonrobust" if the likelihood is the true one, or more data.'
+    cures: ClassVar[Mapping[str, str]] = {"any": "trust_likelihood"}
     expected: ClassVar[bool] = False  # whether the information replaces even a definite Hessian
 
     def estimate(self) -> Fitted:
@@ -206,14 +207,17 @@ class QuasiLikelihood(Model):
             refitted = self._summarise(maximum).over(null.space)
             if refitted.failure:
                 raise ConvergenceError(refitted.failure)
-            result = replace(result, refitted=refitted, doubts=(only_local(refitted),))
+            result = replace(
+                result, refitted=refitted, findings=unconverted([only_local(refitted)])
+            )
             if (refitted.params[positions] == values).all():
                 return result
         return replace(result, statistic=max(2 * float(maximum.value - restricted.value), 0.0))
 
-    def noise(self, fitted: Fitted, i: int) -> Iterator[Noise]:
+    def influence(self, directions: Array) -> Iterator[Influence]:
         if self.shares:
-            yield from_shares(self._shares(fitted.space.direction(i)), "observation", self.few_cure)
+            rows = np.sqrt(np.column_stack([self._shares(each) for each in directions]))
+            yield Influence(rows, rows, self.cures)
 
     def _shares(self, combination: Array) -> Array:
         """Moving along this direction partials the other parameters out."""
@@ -222,7 +226,10 @@ class QuasiLikelihood(Model):
         move = bread @ weights / np.sqrt(weights @ bread @ weights)
         return self.shares(self.maximum.params, move)
 
-    def doubts(self, null: Null, restricted: Restricted) -> Iterator[str]:
+    def check(self, null: Null, restricted: Restricted) -> Iterable[Finding]:
+        return unconverted(self._irregularities(null, restricted))
+
+    def _irregularities(self, null: Null, restricted: Restricted) -> Iterator[str]:
         """Look at the restricted fit, and then on each nuisance bound that may be the truth."""
         space, cov = self.space, (restricted.refitted or null.fitted).cov
         params = restricted.params[: space.n_own]

@@ -4,24 +4,23 @@ from collections.abc import Generator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
-from lrcv import _arguments as check
+from lrcv._contract.finding import Finding
 from lrcv._contract.resampling import Truth
-from lrcv._critical.registry import METHODS
+from lrcv._critical.algorithm import VERDICT_ERRORS, Simulation
 from lrcv._critical.rule import PLOTTED_DRAWS, Decision, SimulatedRule
 from lrcv._critical.simulated_rules import Sharp, Shrinkage
-from lrcv._critical.simulation import VERDICT_ERRORS, Simulation, Simulator, require_tail
-from lrcv._inference.auto import AUTO
+from lrcv._critical.simulation import Simulator, require_tail
 from lrcv._inference.null_fit import NullFit
+from lrcv._inference.options import Options
 from lrcv._progress import progress_bar
 from lrcv._typing import Array
 
-CAVEATS = {
+DESCRIPTIONS = {
     "sharp": (
         "The resamples are drawn at the limit law's worst case in the box, which a numerical "
         "search found. This bootstrap is lrcv's own. It has the sharp test's limit wherever "
@@ -33,36 +32,11 @@ CAVEATS = {
         "which cannot tell how far a nuisance parameter is from its bound."
     ),
 }
-_TWO_CORNERS = "takes its two fits at different corners of a box, and data have only one truth"
-_NO_POINT = {
-    "uniform": _TWO_CORNERS,
-    "bound": _TWO_CORNERS,
-    "least-favorable": "may put a nuisance parameter at infinity, where no data can be drawn",
-    "clr": "conditions on the nuisance estimates, which resamples do not hold fixed",
-    "ssci": "rests on the normal law of two t-ratios",
-    "lr": "has a fixed critical value",
-}
 _SEARCH_DRAWS = 2**15
 _IDLE = 4  # standard errors from its bound, beyond which a parameter does not move the law
 _FIRST_BATCH = 16
 _STREAM = 0xB007  # keeps the resamples apart from data that were drawn with the same seed
 _TIE = 1e-9  # a resample may be the sample itself, but for rounding
-
-
-def bootstrap_method(method: str) -> str:
-    """The method that resamples under this name."""
-    if method in _NO_POINT:
-        raise ValueError(
-            f'method="{method}" has no bootstrap, since it {_NO_POINT[method]}. With bootstrap, '
-            'pass method="auto", which is "sharp", or else "shrinkage" or "naive".'
-        )
-    return "sharp" if method == AUTO else method
-
-
-def resample_count(bootstrap: Any) -> int:
-    if isinstance(bootstrap, bool):
-        raise TypeError("bootstrap is the number of resamples, such as 999, or None.")
-    return check.integer(bootstrap, "bootstrap", 1, check.MAX_DRAWS)
 
 
 def critical_rank(resamples: int, level: float) -> int:
@@ -77,27 +51,18 @@ def critical_rank(resamples: int, level: float) -> int:
 
 
 class Bootstrap:
-    """`draws` are for the limit law, on which `sharp` searches for its point."""
+    """The options' `draws` are for the limit law, on which `sharp` searches for its point."""
 
-    def __init__(
-        self,
-        null_fit: NullFit,
-        method: str,
-        alpha: float,
-        eta: float | None,
-        draws: int | None,
-        resamples: int,
-    ) -> None:
-        self.scheme = null_fit.scheme
-        rule = null_fit.rule(METHODS[method], alpha, eta)
-        assert isinstance(rule, SimulatedRule)
-        self._null_fit, self._rule, self._resamples = null_fit, rule, resamples
-        self._level = alpha - rule.eta
-        self._rank = critical_rank(resamples, self._level)
-        self._draws = draws or max(_SEARCH_DRAWS, 2 ** int(np.log2(64 / self._level)))
-        # Resamples keep to the model's own limits, so they need no allowance for them.
-        self._statistic = rule.statistic and rule.statistic + null_fit.restricted.allowance
-        self.failures = self._reached = 0
+    def __init__(self, null_fit: NullFit, rule: SimulatedRule, options: Options) -> None:
+        assert options.bootstrap
+        self.resampler = null_fit.fitted.model.resampling()
+        self._null_fit, self._rule, self._resamples = null_fit, rule, options.bootstrap
+        self._level = rule.alpha - rule.eta
+        self._rank = critical_rank(self._resamples, self._level)
+        self._draws = options.draws or max(_SEARCH_DRAWS, 2 ** int(np.log2(64 / self._level)))
+        # Resamples keep to the model's own limits, so they take the whole likelihood ratio.
+        self._statistic = rule.statistic + null_fit.restricted.excess if rule.statistic else 0.0
+        self._failures = self._reached = 0
 
     def decide(self) -> Decision:
         box, b = self._point()
@@ -109,7 +74,7 @@ class Bootstrap:
                 done += len(batch)
                 bar.update(len(batch))
         failed = np.isnan(values)
-        self.failures, sound = int(failed.sum()), values[np.isfinite(values)]
+        self._failures, sound = int(failed.sum()), values[np.isfinite(values)]
         values[failed] = np.inf
 
         rule, statistic, total = self._rule, self._statistic, self._resamples
@@ -137,35 +102,25 @@ class Bootstrap:
             return False
         with closing(self._batches(self._point()[1])) as batches:
             for batch in batches:
-                self.failures += int(np.isnan(batch).sum())
+                self._failures += int(np.isnan(batch).sum())
                 self._reached += int(np.count_nonzero(~(batch < self._statistic)))
-                if self._reached - self.failures >= self._rank:
+                if self._reached - self._failures >= self._rank:
                     return False
         return self._reached < self._rank
 
-    def doubts(self) -> list[str]:
-        """Reasons, each worth a warning, to distrust the verdict that was just reached."""
-        doubts = list(self._null_fit.bootstrap_doubts)
-        return [*doubts, self.about_failures] if self._failures_matter else doubts
-
-    @property
-    def _failures_matter(self) -> bool:
-        return self._reached - self.failures < self._rank <= self._reached
-
-    @property
-    def about_failures(self) -> str:
-        text = (
-            f"The fit failed in {self.failures:,} of the {self._resamples:,} resamples. Each "
-            "counts as exceeding the statistic, which raises the p-value."
-        )
-        if self._failures_matter:
-            text += " Without them the test might reject. Raise max_iter, or simplify the model."
-        return text
+    def failures(self) -> list[Finding]:
+        """Return a finding if any fit failed in the resamples that have been drawn."""
+        facts = {"failures": self._failures, "resamples": self._resamples}
+        if self._reached - self._failures < self._rank <= self._reached:
+            return [Finding("decisive_failures", "raise_max_iter", cause="", **facts)]
+        return [Finding("failures", cure="", cause="", **facts)] if self._failures else []
 
     def _point(self) -> tuple[tuple[Array, Array], Array]:
         """The values of b that the method allows for, and the one at which it draws."""
         rule, problem = self._rule, self._rule.problem
-        restricted = self._null_fit.restricted_beta
+        null_fit = self._null_fit
+        bounds = null_fit.beta_at(np.zeros(len(problem.beta)))
+        restricted = abs(null_fit.restricted.params[null_fit.null.beta] - bounds)
         if isinstance(rule, Shrinkage):
             b = np.minimum(rule.box(0.0, 0)[0], problem.constrained_beta)
             return (b, b), b
@@ -186,36 +141,40 @@ class Bootstrap:
     def _truth(self, b: Array) -> Truth:
         null_fit, null = self._null_fit, self._null_fit.null
         own, rows = null.space.n_own, np.r_[null.gamma, null.beta]
-        start, beta = null_fit.restricted.params, null_fit.beta_values(b)
+        start, beta = null_fit.restricted.params, null_fit.beta_at(b)
         if not np.isfinite(start).all():
             raise ValueError("No data can be drawn under this null. Leave bootstrap out.")
         # The shortest move that takes β there and leaves γ alone. It spares every δ that it can.
         units = np.sqrt(null_fit.fitted.inverse_hessian.diagonal()[:own])
-        directions = np.array([null.space.direction(i) for i in rows]) * units
+        directions = null.directions * units
         lengths = np.linalg.norm(directions, axis=1)
         gaps = np.r_[np.zeros(len(null.gamma)), beta - start[null.beta]]
         move = np.linalg.lstsq(directions / lengths[:, None], gaps / lengths)[0]
         target = start[:own] + units * move * directions.any(axis=0)
         target[rows[rows < own]] = np.r_[null.values, beta][rows < own]
-        return Truth(null, start[:own], target, partial(null_fit.ratios, b), self._resamples)
+
+        def ratios(errors: Array) -> Array:
+            return null_fit.problem.law.evaluate(b, b, errors * null_fit.signs, 1)
+
+        return Truth(null, start[:own], target, ratios, self._resamples)
 
     def _batches(self, b: Array) -> Generator[Array, None, None]:
         """In order. Each has its own stream, so that threads change nothing."""
-        draw, normals = self.scheme.at(self._truth(b)), self._rule.problem.normals
+        draw, normals = self.resampler.at(self._truth(b)), self._rule.problem.normals
 
         def batch(start: int, count: int) -> Array:
             seed = np.random.SeedSequence(normals.seed, spawn_key=(_STREAM, start))
             return draw(np.random.default_rng(seed), count) * (1 + _TIE)
 
-        spans = _spans(self._resamples, self.scheme.batch)
-        if normals.workers == 1 or not self.scheme.threaded:
+        spans = _spans(self._resamples, self.resampler.batch)
+        if normals.workers == 1 or not self.resampler.threaded:
             yield from (batch(*span) for span in spans)
             return
         with ThreadPoolExecutor(normals.workers) as pool:
             while some := list(islice(spans, 4 * normals.workers)):
                 yield from pool.map(lambda span: batch(*span), some)
 
-    def in_the_limit(self, decision: Decision) -> tuple[NullFit, Decision] | None:
+    def in_the_limit(self, decision: Decision) -> Decision | None:
         """The limit-law test whose statistic is as far past its critical value as this one's."""
         if not (len(self._rule.problem.beta) and 0 < decision.critical_value < decision.statistic):
             return None
@@ -223,8 +182,7 @@ class Bootstrap:
             return None
         value = self._limit.critical_value
         statistic = decision.statistic * value / decision.critical_value
-        limit = replace(decision, statistic=statistic, critical_value=value, draws=0)
-        return self._null_fit.with_statistic(statistic), limit
+        return replace(decision, statistic=statistic, critical_value=value, draws=0)
 
 
 def _spans(total: int, most: int) -> Generator[tuple[int, int], None, None]:

@@ -7,12 +7,10 @@ its own inverse covariance. It is largest in law when every parameter is on its 
 from contextlib import suppress
 
 import numpy as np
-from scipy.special import chdtrc
 
 from lrcv._contract.fitted import Fitted
 from lrcv._contract.space import Space
 from lrcv._critical.problem import LimitProblem
-from lrcv._critical.registry import rejects
 from lrcv._critical.simulated_rules import Bound
 from lrcv._errors import ConvergenceError
 from lrcv._kernel.box_qp import solve_box_qp
@@ -23,29 +21,35 @@ from lrcv._typing import Array
 
 # Two bounds within this many standard errors may both bind. An equality's law allows for that.
 _NARROW = 6
-_CHECK_DRAWS = 2**16
-_INFLATED = 1.2  # a statistic this many times that from the expected information is the Hessian's
+INFLATED = 1.2  # a statistic this many times that by the expected information is due to the Hessian
 
 
 def assumed_bounds(space: Space) -> Array:
+    """Return the positions of the parameters whose bounds a test takes to be true."""
     return np.flatnonzero(space.bounded & ~space.interior)
 
 
-def bounds_problem(fitted: Fitted, seed: int, workers: int) -> LimitProblem:
-    """The statistic's law is this problem's L∞(0, ∞).
+class BoundsRule(Bound):
+    """The statistic's law is the problem's L∞(0, ∞)."""
+
+    inverts_covariance, uses_likelihood, by_corners = True, False, False
+
+
+def bounds_rule(fitted: Fitted, alpha: float, seed: int, workers: int) -> tuple[Fitted, BoundsRule]:
+    """Return the fit with the covariance that suits the test of its bounds, and that test's rule.
 
     The luck that puts a one-step estimate beyond its bound can also flatten the observed Hessian.
+    The expected information then takes its place.
     """
+    rows, model = assumed_bounds(fitted.space), fitted.model
+    fitted = model.with_small_sample_correction(fitted, rows, rows[:0])
     problem = _problem(fitted, seed, workers)
-    if (
-        problem.statistic
-        and (steadier := fitted.model.with_curvature(fitted, "expected")) is not fitted
-    ):
+    if problem.statistic and (steadier := model.with_curvature(fitted, "expected")) is not fitted:
         with suppress(ValueError):  # its covariance may be singular
             other = _problem(steadier, seed, workers)
-            if problem.statistic > _INFLATED * other.statistic:
-                return other
-    return problem
+            if problem.statistic > INFLATED * other.statistic:
+                problem = other
+    return fitted, BoundsRule(problem, alpha)
 
 
 def _problem(fitted: Fitted, seed: int, workers: int) -> LimitProblem:
@@ -73,20 +77,3 @@ def _problem(fitted: Fitted, seed: int, workers: int) -> LimitProblem:
         nobs=fitted.nobs,
         df=fitted.df,
     )
-
-
-def rejected_bounds(fitted: Fitted, alpha: float) -> list[str]:
-    """The parameters beyond their bounds, worst first, if the test rejects. Otherwise none."""
-    space, rows = fitted.space, assumed_bounds(fitted.space)
-    beyond = np.maximum(space.lower - fitted.one_step, fitted.one_step - space.upper)[rows]
-    if not (beyond > 0).any():
-        return []
-    problem = bounds_problem(fitted, seed=0, workers=1)
-    # The tail lies between half of χ²₁'s and, for a known variance, all of χ²ₖ's.
-    if chdtrc(1, problem.statistic) / 2 > alpha:
-        return []
-    clear = not fitted.df and chdtrc(len(rows), problem.statistic) < alpha
-    if not (clear or rejects(Bound(problem, alpha), _CHECK_DRAWS)):
-        return []
-    order = np.argsort(-beyond / np.sqrt(fitted.cov.diagonal()[rows]))
-    return [space.names[rows[j]] for j in order if beyond[j] > 0]

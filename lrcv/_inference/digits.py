@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from lrcv._critical.simulation import STARS, VERDICT_ERRORS
+from lrcv._critical.algorithm import VERDICT_ERRORS
+from lrcv._critical.simulation import STARS
 
 _ERRORS_PER_DIGIT = 4  # so that rounding and two errors together stay within the last digit
 _SMALLEST = 1e-16

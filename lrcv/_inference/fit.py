@@ -1,25 +1,24 @@
 """The fitted model, as users see it."""
 
-from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from lrcv import _arguments as check
+from lrcv._checks.final_pass import check_fit
 from lrcv._contract.fitted import Fitted
 from lrcv._critical.registry import METHODS
 from lrcv._errors import ConvergenceError, warn
-from lrcv._inference.assumptions import doubts_about_fit, notes_about_fit
-from lrcv._inference.auto import CHOICES, chosen_method
-from lrcv._inference.bootstrap import bootstrap_method, resample_count
 from lrcv._inference.digits import df_text
-from lrcv._inference.hypothesis import Hypothesis, Names, parse_null
-from lrcv._inference.lr_test import LRTest, run_bootstrap, run_bounds_test, run_test
-from lrcv._inference.null_fit import NullFit, suits
-from lrcv._inference.options import Options
+from lrcv._inference.evaluation import evaluate, fit_null
+from lrcv._inference.hypothesis import Hypothesis, Names
+from lrcv._inference.lr_test import LRTest, result_of, run_bounds_test
+from lrcv._inference.methods import AUTO, suits
+from lrcv._inference.options import checked_options
 from lrcv._inference.tables import interval_table, results_table
 from lrcv._linalg import inverse, is_positive_definite, sandwich
 from lrcv._report.frames import Summary, Table, compose
+from lrcv._report.messages import in_words, warn_of
 from lrcv._typing import Array, Seed
 
 
@@ -38,7 +37,9 @@ class Fit:
 
     def __init__(self, fitted: Fitted) -> None:
         self._fitted, self._own = fitted, slice(fitted.space.n_own)
-        _warn_of(doubts_about_fit(fitted))
+        if fitted.failure:
+            warn(fitted.failure)
+        warn_of(fitted.findings)
 
     @property
     def params(self) -> pd.Series:
@@ -99,12 +100,12 @@ class Fit:
     @property
     def conditional_volatility(self) -> pd.Series:
         """The fitted σₜ of a volatility model, on the days in its likelihood."""
-        return self._fitted.model.volatility()[0]
+        return self._by_row("conditional_volatility")
 
     @property
     def std_resid(self) -> pd.Series:
         """A volatility model's residuals, divided by `conditional_volatility`."""
-        return self._fitted.model.volatility()[1]
+        return self._by_row("std_resid")
 
     def lr_test(
         self,
@@ -195,16 +196,13 @@ class Fit:
             if the null cuts across nearby bounds, so that they form no box, as ``"a + b = 0.1"``
             may.
         """
-        check.choice(method, "method", CHOICES)
-        options = Options.checked(alpha, eta, interior, alternative, draws, rng, workers)
-        if bootstrap is not None:
-            resamples, method = resample_count(bootstrap), bootstrap_method(method)
-            return run_bootstrap(self._null_fit(hypothesis, options), method, options, resamples)
-        null_fit = self._null_fit(hypothesis, options)
-        method = chosen_method(method, null_fit.null)
-        doubts = null_fit.doubts_about(method, options.alpha, options.eta)
-        _warn_of(doubts)
-        return run_test(null_fit, method, options, doubts)
+        options = checked_options(
+            method, alpha, eta, interior, alternative, draws, rng, workers, bootstrap
+        )
+        test = evaluate(fit_null(self._fitted, hypothesis, options), options)
+        result = result_of(test)
+        warn_of(test.findings)
+        return result
 
     def compare(
         self,
@@ -219,13 +217,12 @@ class Fit:
         workers: int | None = None,
     ) -> pd.DataFrame:
         """Run `lr_test` by every method that applies, one row each. Choose before you look."""
-        options = Options.checked(alpha, eta, interior, alternative, draws, rng, workers)
-        null_fit = self._null_fit(hypothesis, options)
+        options = checked_options(AUTO, alpha, eta, interior, alternative, draws, rng, workers)
+        null_fit = fit_null(self._fitted, hypothesis, options)
         methods = [method for method, rule in METHODS.items() if suits(rule, null_fit.null)]
-        excesses = [null_fit.oversized(method, options.alpha, options.eta) for method in methods]
-        if any(excesses):
-            warn(max(filter(None, excesses), key=lambda excess: excess.size).message)
-        rows = [run_test(null_fit, method, options, ()).to_frame() for method in methods]
+        tests = [evaluate(null_fit, replace(options, method=method)) for method in methods]
+        rows = [result_of(test).to_frame() for test in tests]
+        warn_of(finding for test in tests for finding in test.findings)
         return pd.concat(rows).drop(columns="hypothesis").set_index("method")
 
     def conf_int(
@@ -254,11 +251,8 @@ class Fit:
         with equal tails. The bound's own test is one-sided, and may reject an edge that lies on
         it. The set can be empty if the data contradict the bounds, and its row is then NaN.
         """
-        check.choice(method, "method", CHOICES)
-        options = Options.checked(alpha, eta, interior, alternative, draws, rng, workers)
-        table, doubts = interval_table(self._fitted, names, method, options)
-        _warn_of(doubts)
-        return table
+        options = checked_options(method, alpha, eta, interior, alternative, draws, rng, workers)
+        return interval_table(self._fitted, names, options)
 
     def table(
         self,
@@ -288,11 +282,8 @@ class Fit:
         >>> fit.table(method="auto").round(3).loc["a"].to_dict()
         {'estimate': 2.5, 'pvalue': 0.012, 'lower': 0.54, 'upper': 4.46}
         """
-        check.choice(method, "method", CHOICES)
-        options = Options.checked(alpha, eta, interior, alternative, draws, rng, workers)
-        table, doubts = results_table(self._fitted, names, method, options)
-        _warn_of(doubts)
-        return table
+        options = checked_options(method, alpha, eta, interior, alternative, draws, rng, workers)
+        return results_table(self._fitted, names, options)
 
     def test_bounds(
         self,
@@ -318,7 +309,7 @@ class Fit:
         >>> test.statistic, round(test.pvalue, 2), test.reject
         (1.0, 0.16, False)
         """
-        options = Options.checked(alpha, None, (), "two-sided", draws, rng, workers)
+        options = checked_options(AUTO, alpha, None, (), "two-sided", draws, rng, workers)
         if not self.converged:
             raise ConvergenceError(self._fitted.failure)
         return run_bounds_test(self._fitted, options)
@@ -355,18 +346,19 @@ class Fit:
             "Standard errors are those of the one-step estimate. Normal-theory p-values fail "
             "near a bound, so none are shown: use lr_test(), conf_int() or table()."
         )
-        return compose(fitted.model.name, facts, table, [*notes_about_fit(fitted), advice])
+        notes = [fitted.failure, *fitted.notes, *map(in_words, check_fit(fitted)), advice]
+        return compose(fitted.model.name, facts, table, filter(None, notes))
 
     @property
     def _shown(self) -> Array:
         space = self._fitted.space
         return np.flatnonzero(space.bounded | (np.arange(len(space.names)) < space.n_own))
 
-    def _null_fit(self, hypothesis: Hypothesis, options: Options) -> NullFit:
-        null = parse_null(hypothesis, options.interior, self._fitted, options.alternative)
-        null_fit = NullFit(null, options.seed, options.workers)
-        _warn_of(null_fit.doubts)
-        return null_fit
+    def _by_row(self, name: str) -> pd.Series:
+        series = self._fitted.model.series()
+        if name not in series:
+            raise AttributeError("Only fits of ARCHX and GARCHX have a conditional volatility.")
+        return series[name]
 
     def _series(self, values: Array, name: str) -> pd.Series:
         names = list(self._fitted.space.names[self._own])
@@ -381,8 +373,3 @@ class Fit:
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
-
-
-def _warn_of(doubts: Iterable[str]) -> None:
-    for doubt in dict.fromkeys(doubts):
-        warn(doubt)

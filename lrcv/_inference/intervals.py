@@ -1,7 +1,7 @@
 """Confidence sets, by inverting a test."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import groupby
 
@@ -9,16 +9,17 @@ import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 from tqdm import tqdm
 
+from lrcv._checks.power import weak_interval
+from lrcv._contract.finding import Finding
 from lrcv._contract.fitted import Fitted
-from lrcv._critical.registry import METHODS, solver
+from lrcv._critical.registry import solver
 from lrcv._critical.rule import ExactRule, SimulatedRule
-from lrcv._inference.advice import weak_interval
-from lrcv._inference.auto import chosen_method
 from lrcv._inference.dependent_bounds import reach
-from lrcv._inference.hypothesis import columns_of, parse_null, with_names
-from lrcv._inference.null_fit import NullFit, suits
+from lrcv._inference.evaluation import Evaluation, evaluate, fit_null
+from lrcv._inference.hypothesis import columns_of, with_names
 from lrcv._inference.options import Options
 from lrcv._progress import progress_bar
+from lrcv._report.messages import warnings_among
 
 # In standard errors: even steps, then growing ones for a likelihood that flattens out.
 _STEPS = np.r_[np.arange(1, 17) / 2, 8 * 1.3 ** np.arange(1, 50)]
@@ -33,8 +34,7 @@ Pieces = list[tuple[float, float]]
 class ConfidenceSet:
     estimate: float
     pieces: Pieces
-    doubts: tuple[str, ...]
-    notes: tuple[str, ...] = ()
+    findings: list[Finding]
     method: str = ""  # none, if there was no test to invert
 
     @property
@@ -42,85 +42,85 @@ class ConfidenceSet:
         return (self.pieces[0][0], self.pieces[-1][1]) if self.pieces else (np.nan, np.nan)
 
 
-def interior_but(name: str, options: Options, fitted: Fitted) -> list[str]:
-    return [other for other in columns_of(options.interior, fitted.space) if other != name]
+def for_row(name: str, options: Options, fitted: Fitted) -> Options:
+    """Return the options for testing one parameter, which cannot then be declared interior."""
+    others = [other for other in columns_of(options.interior, fitted.space) if other != name]
+    return replace(options, interior=others)
 
 
 class _Nulls:
-    """The fit under each null value of one parameter."""
+    """The test of each null value of one parameter, all by one method."""
 
     def __init__(self, fitted: Fitted, name: str, options: Options, bar: tqdm) -> None:
-        self._fitted, self._name, self.options, self._bar = fitted, name, options, bar
+        self._fitted, self.name, self._bar = fitted, name, bar
         i = fitted.space.names.index(name)
         self.lower, self.upper = reach(fitted.space, i)
         self.estimate, self.se = fitted.params[i], np.sqrt(fitted.cov[i, i])
         # A one-sided test never rejects the values beyond the estimate on its own side.
         self.open_end = {"greater": self.upper, "less": self.lower}.get(options.alternative)
-        self._tried: dict[float, NullFit] = {}
+        self._tried: dict[float, Evaluation] = {}
+        self.options = for_row(name, options, fitted)
+        self.inner = self.at(self.inside(self.estimate))
+        self.options = replace(self.options, method=self.inner.method)
 
-    def _fit(self, value: float) -> NullFit:
-        others = interior_but(self._name, self.options, self._fitted)
-        null = parse_null({self._name: value}, others, self._fitted, self.options.alternative)
+    def _test(self, value: float) -> Evaluation:
         self._bar.update()
-        return NullFit(null, self.options.seed, self.options.workers)
+        return evaluate(fit_null(self._fitted, {self.name: value}, self.options), self.options)
 
     def inside(self, value: float) -> float:
+        """Return the nearest value that is not on a bound."""
         margin = 1e-6 * min(self.se, self.upper - self.lower)
         return np.clip(value, self.lower + margin, self.upper - margin)
 
-    def at(self, value: float) -> NullFit:
-        """A null on the bound may be refused, and the nearest null inside then stands in."""
+    def at(self, value: float) -> Evaluation:
+        """Return the test of this value. If a bound's is refused, one just inside stands in."""
         if value not in self._tried:
             try:
-                self._tried[value] = self._fit(value)
+                self._tried[value] = self._test(value)
             except ValueError:
                 if self.lower < value < self.upper:
                     raise
-                self._tried[value] = self._fit(self.inside(value))
+                self._tried[value] = self._test(self.inside(value))
         return self._tried[value]
 
-    def doubts(self, pieces: Pieces) -> Iterator[str]:
-        """Those of the tests that place the edges, rule out a bound or find a better fit.
+    def findings(self, pieces: Pieces) -> Iterator[Finding]:
+        """Yield those of the tests that place the edges, rule out a bound or find a better fit.
 
         A null far outside the set may break any assumption, and is rejected all the same.
         """
         edges = [edge for piece in pieces for edge in piece if edge != self.open_end]
-        for value in filter(np.isfinite, [self.estimate, *edges]):
-            yield from self.at(value).doubts
-        for value, null_fit in self._tried.items():
-            if value in (self.lower, self.upper) or null_fit.restricted.refitted:
-                yield from null_fit.doubts
+        tests = [self.inner, *map(self.at, filter(np.isfinite, [self.estimate, *edges]))]
+        for value, test in self._tried.items():
+            if value in (self.lower, self.upper) or test.null_fit.restricted.refitted:
+                tests.append(test)
+        for test in dict.fromkeys(tests):
+            yield from warnings_among(test.findings)
 
 
-def _closed_form(nulls: _Nulls, rule: type[ExactRule]) -> Pieces:
-    alpha, eta = nulls.options.alpha, nulls.options.eta
-    inner = nulls.at(nulls.inside(nulls.estimate))
-    accepted = inner.rule(rule, alpha, eta).accepted()
-    least, most = inner.gamma_values(accepted)
+def _closed_form(nulls: _Nulls) -> Pieces:
+    """Return the set of a rule that gives its edges outright."""
+    inner = nulls.inner.null_fit
+    accepted = nulls.inner.rule.accepted()
+    least, most = np.sort(inner.null.values[0] + inner.signs[0] * np.array(accepted))
     least, most = max(least, nulls.lower), min(most, nulls.upper)
-    pieces = [(least, most)] if least <= most and accepted[0] <= accepted[1] else []
+    if least <= most and accepted[0] <= accepted[1]:
+        return [(float(least), float(most))]
     # A null on the bound has a one-sided test of its own, which may accept when no other does.
-    for bound in filter(np.isfinite, [] if pieces else [nulls.lower, nulls.upper]):
-        on_bound = nulls.at(bound)
-        if not suits(rule, on_bound.null):  # there the null brings others with it
-            on_bound = nulls.at(nulls.inside(bound))
-        if bound == nulls.open_end or not on_bound.rule(rule, alpha, eta).rejects():
-            pieces.append((bound, bound))
-    return sorted((float(least), float(most)) for least, most in pieces)
+    bounds = filter(np.isfinite, [float(nulls.lower), float(nulls.upper)])
+    return [(end, end) for end in bounds if end == nulls.open_end or not nulls.at(end).rejects(0)]
 
 
 class _Scan:
     """Steps outwards from the estimate, and then finds each edge by a root search."""
 
-    def __init__(self, nulls: _Nulls, rule: type[SimulatedRule]) -> None:
-        self._nulls, self._rule_type = nulls, rule
+    def __init__(self, nulls: _Nulls) -> None:
+        self._nulls = nulls
         self._centre = self._best_value(nulls.estimate)
         # Fixed draws make the critical value a continuous function of the null.
         self._draws = nulls.options.draws or solver(self._rule(self._centre)).draws_needed()
 
     def _rule(self, value: float) -> SimulatedRule:
-        options = self._nulls.options
-        return self._nulls.at(value).rule(self._rule_type, options.alpha, options.eta)
+        return self._nulls.at(value).rule
 
     def _best_value(self, estimate: float) -> float:
         """Where the statistic is 0. A method with its own statistic has its own estimate."""
@@ -142,14 +142,14 @@ class _Scan:
             value = np.clip(self._centre + direction * step * nulls.se, nulls.lower, nulls.upper)
             if value == self._centre:
                 return scanned
-            scanned.append((value, not solver(self._rule(value)).rejects(self._draws)))
+            scanned.append((value, not nulls.at(value).rejects(self._draws)))
             recent = [accepted for _, accepted in scanned[-_REJECTIONS_IN_A_ROW:]]
             if value == end or recent == [False] * _REJECTIONS_IN_A_ROW:
                 return scanned
         return [*scanned, (end, scanned[-1][1])]
 
     def _edge(self, inside: float, outside: float) -> float:
-        rule = cache(self._rule)
+        rule = self._rule
 
         # Square roots make both sides nearly linear.
         def statistic(value: float) -> float:
@@ -160,13 +160,15 @@ class _Scan:
             return np.sqrt(solver(rule(value)).critical_value(self._draws))
 
         def excess(value: float) -> float:
-            return statistic(value) - critical(value) or -1e-9  # a tie at 0 is accepted
+            if statistic(value) == critical(value):  # a tie, as at 0, is accepted
+                return -1e-9
+            return statistic(value) - critical(value)
 
         root = partial(brentq, a=inside, b=outside, xtol=1e-6 * self._nulls.se, rtol=1e-15)
         # A search is costly, and its value hardly moves with the null. So first let a line through
         # its last two values stand in for it, which finds the edge in two or three searches.
         at, slope = (inside + outside) / 2, 0.0
-        for _ in range(_SECANT_STEPS if self._rule_type.searched else 0):
+        for _ in range(_SECANT_STEPS if rule(inside).searched else 0):
 
             def over_line(value: float, at: float = at, slope: float = slope) -> float:
                 return statistic(value) - critical(at) - slope * (value - at)
@@ -196,30 +198,20 @@ class _Scan:
         return found
 
 
-def confidence_set(fitted: Fitted, name: str, method: str, options: Options) -> ConfidenceSet:
+def confidence_set(fitted: Fitted, name: str, options: Options) -> ConfidenceSet:
+    """Return the values of one parameter that its test does not reject."""
     fitted = with_names(fitted, [name], options.interior)
     with progress_bar(f"Interval for {name}", unit=" nulls") as bar:
-        return _inverted(_Nulls(fitted, name, options, bar), name, method)
-
-
-def _inverted(nulls: _Nulls, name: str, method: str) -> ConfidenceSet:
-    options = nulls.options
-    inner = nulls.at(nulls.inside(nulls.estimate))
-    method = chosen_method(method, inner.null)
-    rule = METHODS[method]
-    if issubclass(rule, ExactRule):
-        pieces = _closed_form(nulls, rule)
-    else:
-        pieces = _Scan(nulls, rule).pieces()
-    doubts = [*nulls.doubts(pieces), *inner.doubts_about(method, options.alpha, options.eta)]
+        nulls = _Nulls(fitted, name, options, bar)
+        is_exact = isinstance(nulls.inner.rule, ExactRule)
+        pieces = _closed_form(nulls) if is_exact else _Scan(nulls).pieces()
+        found = ConfidenceSet(nulls.estimate, pieces, [*nulls.findings(pieces)], nulls.inner.method)
     if len(pieces) > 1:
         listed = " and ".join(f"[{lower:.6g}, {upper:.6g}]" for lower, upper in pieces)
-        doubts.append(f"The confidence set for {name!r} is {listed}. Its row spans the gaps too.")
+        found.findings.append(Finding("set_has_gaps", names=(name,), pieces=listed))
     elif not pieces or pieces[0][0] == pieces[0][1]:
-        doubts.append(
-            f"The confidence set for {name!r} is {'its bound alone' if pieces else 'empty'}, since "
-            "one-step estimates lie well beyond their bounds. That is no sign of precision: see "
-            'test_bounds(), or use method="sharp", whose set always holds the estimate.'
-        )
-    notes = weak_interval(method, nulls.at(nulls.estimate), pieces, options)
-    return ConfidenceSet(nulls.estimate, pieces, tuple(doubts), notes, method)
+        degenerate = Finding("set_is_degenerate", "use_sharp", names=(name,), is_empty=not pieces)
+        found.findings.append(degenerate)
+    at_estimate = nulls.at(nulls.estimate).null_fit
+    found.findings.extend(weak_interval(found.method, at_estimate, found.span, options.alpha))
+    return found

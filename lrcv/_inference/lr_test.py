@@ -1,32 +1,31 @@
 """The result of a test."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from lrcv._checks.final_pass import check_fit
+from lrcv._checks.size import SizeCheck
+from lrcv._contract.finding import Finding, distinct
 from lrcv._contract.fitted import Fitted
-from lrcv._critical.registry import METHODS, decide
-from lrcv._critical.rule import Decision, SimulatedRule
-from lrcv._critical.simulated_rules import Bound
-from lrcv._errors import warn
-from lrcv._inference.advice import weak_test
-from lrcv._inference.assumptions import doubts_about_bounds_test, notes_about_fit
-from lrcv._inference.bootstrap import CAVEATS, Bootstrap
-from lrcv._inference.bounds_test import assumed_bounds, bounds_problem
+from lrcv._critical.registry import decide
+from lrcv._critical.rule import Decision
+from lrcv._inference.bootstrap import DESCRIPTIONS
+from lrcv._inference.bounds_test import assumed_bounds, bounds_rule
 from lrcv._inference.digits import df_text, pvalue_text
-from lrcv._inference.null_fit import NullFit
+from lrcv._inference.evaluation import Evaluation
 from lrcv._inference.options import Options
-from lrcv._inference.reliance import resting_bounds
 from lrcv._report.frames import Summary, Table, compose
+from lrcv._report.messages import WARNINGS, in_words, warn_of, warnings_among
 from lrcv._typing import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SHOWN_ALLOWANCE = 0.005
+_SHOWN_EXCESS = 0.005
 _COLUMNS = (
     "hypothesis", "method", "statistic", "critical_value", "mc_error",
     "pvalue", "reject", "resolved", "uniformly_valid", "alpha", "eta", "draws",
@@ -160,97 +159,89 @@ class LRTest:
         return self.summary()._repr_html_()
 
 
-def run_test(null_fit: NullFit, method: str, options: Options, doubts: Sequence[str]) -> LRTest:
-    null_fit = null_fit.suited_to(METHODS[method])
-    decision = null_fit.decide(method, options.alpha, options.eta, options.draws)
-    rule = METHODS[method]
-    searched = issubclass(rule, SimulatedRule) and rule.searched
-    nothing_to_search = searched and not len(null_fit.null.beta)
-    notes = [rule.caveat] if rule.caveat and not nothing_to_search else []
-    notes += weak_test(method, null_fit, decision)
-    notes += resting_bounds(null_fit, method, options, decision)
-    notes += _as_f_test(null_fit, decision)
-    if rule.uses_likelihood and (allowance := null_fit.restricted.allowance):
-        decision = decision.shifted(allowance)
-        if allowance > _SHOWN_ALLOWANCE:
-            notes.append(
-                f"The critical value includes {allowance:.3f} for a covariance matrix that is "
-                "singular under the null."
-            )
-    return _test_result(null_fit, method, options, decision, doubts, notes)
-
-
-def run_bootstrap(null_fit: NullFit, method: str, options: Options, resamples: int) -> LRTest:
-    bootstrap = Bootstrap(null_fit, method, options.alpha, options.eta, options.draws, resamples)
-    decision, doubts = bootstrap.decide(), bootstrap.doubts()
-    for doubt in doubts:
-        warn(doubt)
-    notes = [bootstrap.about_failures] if bootstrap.failures else []
-    if len(null_fit.null.beta):
-        notes.append(CAVEATS[method])
-    if like := bootstrap.in_the_limit(decision):
-        notes += resting_bounds(like[0], method, options, like[1])
-    return _test_result(null_fit, method, options, decision, doubts, notes, bootstrap.scheme.name)
-
-
-def _test_result(
-    null_fit: NullFit,
-    method: str,
-    options: Options,
-    decision: Decision,
-    doubts: Sequence[str],
-    notes: Sequence[str],
-    scheme: str | None = None,
-) -> LRTest:
-    rule, worst, sharpening = METHODS[method], decision.worst, decision.sharpening
-    about_model = null_fit.fitted.model.notes(null_fit.null, null_fit.restricted)
+def result_of(test: Evaluation) -> LRTest:
+    """Return a test as users see it."""
+    null_fit, decision = test.null_fit, test.decision
+    null, findings = null_fit.null, [*test.findings, *test.findings_about_verdict]
+    names = [null.space.names[i] for i in null.beta]
+    ends = np.sort([null_fit.beta_at(end) for end in decision.box], axis=0)
+    ends = np.clip(ends, null.space.lower[null.beta], null.space.upper[null.beta])
+    worst = None
+    if decision.worst is not None:
+        worst = pd.Series(null_fit.beta_at(decision.worst), names, name="worst_case")
     return _result(
         decision,
         null_fit.fitted,
         null_fit.restricted.params,
-        [*null_fit.doubts, *doubts, *notes_about_fit(null_fit.fitted), *about_model, *notes],
-        scheme=scheme,
-        hypothesis=null_fit.null.in_words,
-        alternative=null_fit.null.alternative,
-        method=method,
-        uniformly_valid=rule.uniformly_valid,
-        alpha=options.alpha,
-        nuisance_box=null_fit.box_frame(decision.box),
-        worst_case=None if worst is None else null_fit.beta_series(worst),
-        _helpful_bounds=null_fit.helpful_bounds(sharpening) if sharpening else None,
-        _title=rule.title,
+        findings,
+        list(_about_method(test)),
+        scheme=test.bootstrap.resampler.name if test.bootstrap else None,
+        hypothesis=null.in_words,
+        alternative=null.alternative,
+        method=test.method,
+        uniformly_valid=test.rule.uniformly_valid,
+        alpha=test.options.alpha,
+        nuisance_box=Table(ends.T, index=names, columns=["lower", "upper"]),
+        worst_case=worst,
+        _helpful_bounds=_helpful_bounds(decision, null_fit.signs, names),
+        _title=test.rule.title,
     )
 
 
-def _as_f_test(null_fit: NullFit, decision: Decision) -> list[str]:
-    """With no bounds and an estimated variance, a joint test is the analysis of variance."""
-    law, df = null_fit.problem.law, null_fit.fitted.df
-    unbounded = law.dim == law.n_gamma and np.isinf(law.gamma_lower).all()
-    if not (df and law.dim > 1 and unbounded and np.allclose(law.cov, law.metric, 1e-9, 0)):
-        return []
-    return [
-        f"This is the F test: F({law.dim}, {df_text(df)}) = {decision.statistic / law.dim:.4g}."
-    ]
+def _helpful_bounds(
+    decision: Decision, signs: Array, names: list[str]
+) -> list[tuple[str, str, float, float]] | None:
+    """Return each one's name, the side on which it helps, its weight and its share of variance."""
+    if not decision.sharpening:
+        return None
+    helpful = []
+    for side, (weights, shares) in decision.sharpening.items():
+        for j in np.flatnonzero(weights):
+            weight = signs[0] * signs[1 + j] * weights[j]
+            helpful.append((names[j], "greater" if side == signs[0] else "less", weight, shares[j]))
+    return helpful
+
+
+def _about_method(test: Evaluation) -> Iterator[str]:
+    """Yield what a reader should know of the method, whatever the data."""
+    rule, law, df = test.rule, test.null_fit.problem.law, test.null_fit.fitted.df
+    has_nuisance = law.dim > law.n_gamma
+    if test.bootstrap:
+        if has_nuisance:
+            yield DESCRIPTIONS[test.method]
+        return
+    if rule.caveat and (has_nuisance or not getattr(rule, "searched", False)):
+        yield rule.caveat
+    unbounded = not has_nuisance and np.isinf(law.gamma_lower).all()
+    if df and law.dim > 1 and unbounded and np.allclose(law.cov, law.metric, 1e-9, 0):
+        ratio = test.decision.statistic / law.dim
+        yield f"This is the F test: F({law.dim}, {df_text(df)}) = {ratio:.4g}."
+    if test.excess > _SHOWN_EXCESS:
+        yield (
+            f"The critical value includes {test.excess:.3f} for a covariance matrix that is "
+            "singular under the null."
+        )
 
 
 def run_bounds_test(fitted: Fitted, options: Options) -> LRTest:
+    """Return the test of the bounds, and issue its warnings."""
     space, rows = fitted.space, assumed_bounds(fitted.space)
     if not len(rows):
         raise ValueError("This model has no bounds to test. Pass bounds when you build it.")
-    fitted = fitted.model.with_small_sample_correction(fitted, rows, rows[:0])
-    problem = bounds_problem(fitted, options.seed, options.workers)
-    doubts = doubts_about_bounds_test(fitted, problem, options.alpha)
-    for doubt in doubts:
-        warn(doubt)
-    caveat = (
+    fitted, rule = bounds_rule(fitted, options.alpha, options.seed, options.workers)
+    outwards = np.isinf(space.lower[rows]) * 1 - np.isinf(space.upper[rows])
+    findings = list(SizeCheck(fitted, rows, outwards, rule).findings("test of the bounds"))
+    warn_of([*fitted.findings, *findings])
+    about = (
         "The statistic is the squared distance from the one-step estimate to the bounds. Its law "
         "is taken with every parameter on its bound, so the test is conservative otherwise."
     )
     return _result(
-        decide(Bound(problem, options.alpha), options.draws),
+        decide(rule, options.draws),
         fitted,
         fitted.params,
-        [*doubts, *notes_about_fit(fitted), caveat],
+        [*findings, *check_fit(fitted)],
+        [about],
         hypothesis=" and ".join(f"{space.names[i]} {space.in_words(i)}" for i in rows),
         alternative="a bound is false",
         method="least-favorable",
@@ -263,14 +254,23 @@ def run_bounds_test(fitted: Fitted, options: Options) -> LRTest:
 
 
 def model_in_words(fitted: Fitted) -> str:
+    """Return the model's name, its sample size and its covariance."""
     size = f"{fitted.nobs:,} observations, " if fitted.nobs else ""
     small_sample = f", {df_text(fitted.df)} degrees of freedom" if fitted.df else ""
     return f"{fitted.model.name}, {size}{fitted.cov_type} covariance{small_sample}"
 
 
 def _result(
-    decision: Decision, fitted: Fitted, restricted: Array, notes: list[str], **facts: Any
+    decision: Decision,
+    fitted: Fitted,
+    restricted: Array,
+    findings: list[Finding],
+    about_method: list[str],
+    **facts: Any,
 ) -> LRTest:
+    findings = distinct(findings)
+    notes = [*map(in_words, warnings_among(findings)), *fitted.notes, *about_method]
+    notes += [in_words(finding) for finding in findings if finding.kind not in WARNINGS]
     resampled = bool(facts.get("scheme"))
     if not decision.resolved:
         notes.append(
@@ -290,7 +290,7 @@ def _result(
         draws=decision.draws,
         restricted_params=pd.Series(restricted[own], list(fitted.space.names[own])),
         model=model_in_words(replace(fitted, df=None) if resampled else fitted),
-        notes=tuple(dict.fromkeys(notes)),
+        notes=tuple(notes),
         _null_draws=decision.values,
         _pvalue_error=decision.pvalue_error,
         _df=fitted.df,

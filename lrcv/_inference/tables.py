@@ -1,42 +1,40 @@
-"""Intervals and tests for several parameters, a row each, with the doubts that they raise."""
+"""Intervals and tests for several parameters, a row each, with their warnings."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
+from lrcv._contract.finding import Finding, distinct
 from lrcv._contract.fitted import Fitted
 from lrcv._contract.space import DependenceError
 from lrcv._critical.registry import METHODS
-from lrcv._critical.rule import Decision
 from lrcv._critical.simulation import STARS
-from lrcv._inference.auto import AUTO, chosen_method
 from lrcv._inference.digits import df_text, true_decimals, unsettled_star
-from lrcv._inference.hypothesis import Names, columns_of, parse_null, with_names
-from lrcv._inference.intervals import ConfidenceSet, confidence_set, interior_but
+from lrcv._inference.evaluation import Evaluation, evaluate, fit_null
+from lrcv._inference.hypothesis import Names, columns_of, with_names
+from lrcv._inference.intervals import ConfidenceSet, confidence_set, for_row
 from lrcv._inference.lr_test import model_in_words
-from lrcv._inference.null_fit import NullFit, suits
+from lrcv._inference.methods import AUTO
 from lrcv._inference.options import Options
-from lrcv._inference.reliance import resting_bounds
 from lrcv._report.frames import Table
+from lrcv._report.messages import WARNINGS, in_words, warn_of
 from lrcv._report.typeset import ResultsTable
 
 
-def _sets(
-    fitted: Fitted, names: Names | None, method: str, options: Options
-) -> dict[str, ConfidenceSet]:
-    """A parameter that the bounds entangle is refused if it was asked for by name."""
+def _sets(fitted: Fitted, names: Names | None, options: Options) -> dict[str, ConfidenceSet]:
+    """Return each one's set. One that depends on bounds is refused if it was asked for by name."""
     space, sets = fitted.space, {}
     if names is not None:
         chosen = columns_of(names, space)
         for name in chosen:
             with_names(fitted, [name] * chosen.count(name), argument="names")  # fails early
-        return {name: confidence_set(fitted, name, method, options) for name in chosen}
+        return {name: confidence_set(fitted, name, options) for name in chosen}
     for name, estimate in zip(space.names[: space.n_own], fitted.params, strict=False):
         try:
-            sets[name] = confidence_set(fitted, name, method, options)
+            sets[name] = confidence_set(fitted, name, options)
         except DependenceError as error:
-            sets[name] = ConfidenceSet(estimate, [], (f"{error} Until then it has no interval.",))
+            refusal = Finding("no_interval", names=(name,), reason=error)
+            sets[name] = ConfidenceSet(estimate, [], [refusal])
     return sets
 
 
@@ -55,54 +53,34 @@ def _in_words(methods: dict[str, str], asked: str) -> str:
     return f"lrcv's {' and its '.join(each)}"
 
 
-def interval_table(
-    fitted: Fitted, names: Names | None, method: str, options: Options
-) -> tuple[Table, list[str]]:
-    sets = _sets(fitted, names, method, options)
+def interval_table(fitted: Fitted, names: Names | None, options: Options) -> Table:
+    sets, method = _sets(fitted, names, options), options.method
     table = Table([found.span for found in sets.values()], list(sets), ["lower", "upper"])
     table.attrs["pieces"] = {name: found.pieces for name, found in sets.items()}
     table.attrs["methods"] = methods = _methods(sets)
-    notes = [note for found in sets.values() for note in found.notes]
+    findings = distinct(finding for found in sets.values() for finding in found.findings)
+    warn_of(findings)
+    notes = [in_words(finding) for finding in findings if finding.kind not in WARNINGS]
     if method == AUTO:
         notes.insert(0, f"Intervals by {_in_words(methods, method)}.")
     if notes:
-        table.attrs["notes"] = tuple(dict.fromkeys(notes))
-    return table, [doubt for found in sets.values() for doubt in found.doubts]
+        table.attrs["notes"] = tuple(notes)
+    return table
 
 
-@dataclass(frozen=True)
-class _Zero:
-    """One row's test of 0."""
-
-    null_fit: NullFit
-    method: str
-    decision: Decision
-
-
-def _test_of_zero(fitted: Fitted, name: str, method: str, options: Options) -> _Zero | None:
+def _test_of_zero(fitted: Fitted, name: str, options: Options) -> Evaluation | None:
+    options = for_row(name, options, fitted)
     try:
-        null = parse_null(name, interior_but(name, options, fitted), fitted, options.alternative)
-        null_fit = NullFit(null, options.seed, options.workers)
+        return evaluate(fit_null(fitted, name, options), options)
     except ValueError:  # 0 is outside the bounds, or the model is not identified there
         return None
-    method = chosen_method(method, null)
-    if not suits(METHODS[method], null):
-        return None
-    null_fit = null_fit.suited_to(METHODS[method])
-    decision = null_fit.decide(method, options.alpha, options.eta, options.draws)
-    return _Zero(null_fit, method, decision)
 
 
-def results_table(
-    fitted: Fitted, names: Names | None, method: str, options: Options
-) -> tuple[Table, list[str]]:
-    sets = _sets(fitted, names, method, options)
-    doubts = [doubt for found in sets.values() for doubt in found.doubts]
-    tests = {name: test for name in sets if (test := _test_of_zero(fitted, name, method, options))}
-    for name, test in tests.items():
-        doubts += test.null_fit.doubts
-        if not sets[name].doubts:  # or the interval has said it
-            doubts += test.null_fit.doubts_about(test.method, options.alpha, options.eta)
+def results_table(fitted: Fitted, names: Names | None, options: Options) -> Table:
+    sets, method = _sets(fitted, names, options), options.method
+    tests = {name: test for name in sets if (test := _test_of_zero(fitted, name, options))}
+    findings = [finding for found in sets.values() for finding in found.findings]
+    warn_of(findings + [finding for test in tests.values() for finding in test.findings])
 
     rows = [
         [found.estimate, tests[name].decision.pvalue if name in tests else np.nan, *found.span]
@@ -124,11 +102,11 @@ def results_table(
         *_row_notes(sets, tests, fitted, options),
         *fitted.notes,
     )
-    return table, doubts
+    return table
 
 
 def _row_notes(
-    sets: dict[str, ConfidenceSet], tests: dict[str, _Zero], fitted: Fitted, options: Options
+    sets: dict[str, ConfidenceSet], tests: dict[str, Evaluation], fitted: Fitted, options: Options
 ) -> Iterator[str]:
     one_sided, own_df, unsure, at_odds = [], [], [], []
     for name, test in tests.items():
@@ -157,5 +135,5 @@ def _row_notes(
             f"{'; '.join(dict.fromkeys(at_odds))}. It is fitted within the bounds, but they "
             "rest on the one-step estimate, which ignores them. See test_bounds()."
         )
-    for test in tests.values():
-        yield from resting_bounds(test.null_fit, test.method, options, test.decision)
+    findings = (finding for test in tests.values() for finding in test.findings_about_verdict)
+    yield from map(in_words, distinct(findings))

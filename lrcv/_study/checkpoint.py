@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -104,10 +105,9 @@ class Checkpoint:
             theirs, ours = np.array(stored["cells"][key]["fingerprint"]), preview.fingerprint
             if len(theirs) != len(ours):
                 return _changed_design(key)
-            gaps = [np.abs(theirs - each).sum() for each in (preview.uncorrected, ours)]
-            if stored["version"] < 3 and gaps[0] < gaps[1]:
-                ours = preview.uncorrected
+            if stored["version"] < 3 and re.search("absorbed effects.*HC0", preview.model):
                 self.outdated.append(key)
+                theirs, ours = theirs[: len(ours) // 2], ours[: len(ours) // 2]  # the estimates
             if not np.allclose(theirs, ours, 1e-4, 0, equal_nan=True):
                 return _changed_design(key)
         return ""

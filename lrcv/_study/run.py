@@ -14,12 +14,12 @@ from tqdm import tqdm
 
 from lrcv import _arguments as check
 from lrcv import designs
-from lrcv._critical.rule import spent_eta
+from lrcv._critical.box import spent_eta
 from lrcv._critical.simulation import require_tail
 from lrcv._errors import warn
-from lrcv._inference.auto import AUTO, CHOICES
-from lrcv._inference.bootstrap import bootstrap_method, resample_count
-from lrcv._inference.hypothesis import ALTERNATIVES, Hypothesis, Names, listed, null_values
+from lrcv._inference.hypothesis import Hypothesis, Names, listed, null_values
+from lrcv._inference.methods import AUTO, CHOICES, require_bootstrap
+from lrcv._inference.options import checked_options
 from lrcv._report.frames import Table
 from lrcv._study.checkpoint import Checkpoint, Progress
 from lrcv._study.grid import Cell, Grid, cells_by_key
@@ -123,25 +123,15 @@ def run_study(
     names = tuple(
         dict.fromkeys(check.choice(m, "method", [*CHOICES, FIXED_METHOD]) for m in listed(methods))
     )
-    alpha, eta = check.levels(alpha, eta)
+    draws, seed = check.integer(draws, "draws", 1), check.integer(seed, "seed", 0)
+    interior = sorted(map(str, listed(interior)))
+    options = checked_options(AUTO, alpha, eta, interior, alternative, draws, seed, 1, bootstrap)
     if not names or (FIXED_METHOD in names and alpha != 0.05):
         raise ValueError('methods must name a method, and "lr" is for alpha = 0.05 alone.')
-    if bootstrap is not None:
-        bootstrap = resample_count(bootstrap)
-        for name in names:
-            bootstrap_method(name)
-    plan = StudyPlan(
-        design,
-        dict(null_values("x0" if hypothesis is None else hypothesis)),
-        sorted(map(str, listed(interior))),
-        names,
-        alpha,
-        eta,
-        check.integer(draws, "draws", 1, check.MAX_DRAWS),
-        check.integer(seed, "seed", 0),
-        check.choice(alternative, "alternative", ALTERNATIVES),
-        bootstrap,
-    )
+    for name in names if bootstrap else ():
+        require_bootstrap(name)
+    values = dict(null_values("x0" if hypothesis is None else hypothesis))
+    plan = StudyPlan(design, values, names, options)
     require_tail(alpha - spent_eta(alpha, eta), draws)
     replications = check.integer(replications, "replications", 1)
     workers, cells = check.worker_count(workers), cells_by_key(grid)
@@ -149,8 +139,7 @@ def run_study(
         raise ValueError(f"grid names {clash[0]!r}, which is a column of the result. Rename it.")
 
     previews = {key: plan.preview(key, cell) for key, cell in cells.items()}
-    settings = {name: value for name, value in vars(plan).items() if name != "design"}
-    settings |= {"methods": sorted(names), "replications": replications}
+    settings = plan.settings | {"replications": replications}
     store = None if checkpoint is None else Checkpoint(checkpoint, settings, previews)
     fresh = dict.fromkeys(cells, Progress(dict.fromkeys(names, Tally())))
     state = (store.load() if store else None) or fresh
@@ -158,11 +147,11 @@ def run_study(
     def task(key: str, start: int) -> tuple[str, Cell, range]:
         return key, cells[key], range(start, min(start + BATCH, replications))
 
-    if store and (signed := [task(key, at) for key in cells for at in state[key].signatures]):
+    kept = [key for key in cells if store and key not in store.outdated]
+    if store and (signed := [task(key, at) for key in kept for at in state[key].signatures]):
         refit = replace(plan, methods=()).batch
-        as_made = [(*each, each[0] in store.outdated) for each in signed]
-        with closing(in_order(refit, as_made, executor, workers)) as remade:
-            for (key, _, rows, _), batch in remade:
+        with closing(in_order(refit, signed, executor, workers)) as remade:
+            for (key, _, rows), batch in remade:
                 store.require_same(key, state[key].signatures[rows.start], batch.signature)
     if store and any(state[key].done for key in store.outdated):
         warn(store.why_outdated)

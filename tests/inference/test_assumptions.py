@@ -7,7 +7,7 @@ from scipy import stats
 
 import lrcv
 from book.scripts.use import checks
-from lrcv._fitting.noise import carriers
+from lrcv._contract.influence import effective_count
 
 Y, X = lrcv.datasets.load_example()
 POSITIVE = (0, None)
@@ -35,7 +35,7 @@ def dummy_likelihood(rows):
     return lrcv.Likelihood(lambda p: -((y - x @ p) ** 2) / 2, [1, 0, 0], bounds={"x0": POSITIVE})
 
 
-@pytest.mark.parametrize(("rows", "words"), [(1, "one of the 300"), (3, "3 of the 300")])
+@pytest.mark.parametrize(("rows", "words"), [(1, "1 of the 300"), (3, "3 of the 300")])
 def test_few_rows_carry_a_dummy(rows, words):
     y = NOISE[0] + (rows > ROWS)
     regression = lrcv.Regression(y, dummy_design(rows), bounds={"x0": POSITIVE})
@@ -48,7 +48,7 @@ def test_few_rows_carry_a_dummy(rows, words):
     np.testing.assert_allclose(pooled.cov, exact, atol=1e-6)
 
 
-def test_an_expression_has_its_own_carriers():
+def test_an_expression_has_its_own_effective_rows():
     x = np.c_[ROWS < 100, ROWS < 102, np.ones(300)]
     fit = lrcv.Regression(NOISE[0], x).fit()
     fit.lr_test("x0 + x1", draws=256)
@@ -61,7 +61,7 @@ def test_a_one_day_event_in_the_variance(model):
     options = {"q": 0} if model is lrcv.GARCHX else {}
     event = pd.Series(Y.index == "2017-04-24", Y.index, name="event")  # an ordinary good day
     built = model(Y["2017":"2017-12"], event["2017":"2017-12"], x_lag=0, **options)
-    assert_warns_everywhere(built.fit(), "event", 'Use cov="kappa"')
+    assert_warns_everywhere(built.fit(), "event", 'cov="kappa"')
     assert not built.fit("kappa").lr_test("event", draws=256).reject
 
 
@@ -73,7 +73,9 @@ def test_the_count_is_that_of_the_weighted_regression():
     shares = (terms @ np.linalg.inv(fit.omega)[1]) ** 2
     expected = shares.sum() ** 2 / (shares**2).sum()
     for each in fit, lrcv.GARCHX(Y, X.spx, p=0, q=0).fit():
-        assert carriers(each._fitted.model._shares(np.array([0, 1.0]))) == pytest.approx(expected)
+        assert effective_count(each._fitted.model._shares(np.array([0, 1.0]))) == pytest.approx(
+            expected
+        )
 
 
 def test_a_mixture_is_unidentified_at_a_weight_of_zero():

@@ -8,7 +8,8 @@ from scipy import linalg, stats
 
 import lrcv
 from book.scripts.use import checks
-from lrcv._fitting.quadratic_form import Projection, Units, moments
+from lrcv._contract.influence import Projection, Units
+from lrcv._fitting.quadratic_form import ErrorModel, moments
 
 
 def predicted(call, *args, **options):
@@ -38,8 +39,9 @@ def test_the_moments_are_those_of_the_dense_quadratic_form(seed):
     cov = np.diag(variances) + np.outer(loading, loading) * (member @ member.T)
     p = (np.eye(n) - basis @ basis.T) @ (weights[:, None] * member)
     values = linalg.eigvalsh(p.T @ cov @ p)
-    found = moments(weights, Units(codes, n), Projection(basis), variances, [loading])
-    assert found == pytest.approx((values.sum(), values.sum() ** 2 / (values @ values)))
+    errors = ErrorModel(variances, [loading])
+    mean, df = moments(weights[:, None], Units(codes, n), Projection(basis), errors)
+    assert (mean.item(), df) == pytest.approx((values.sum(), values.sum() ** 2 / (values @ values)))
 
 
 @pytest.mark.parametrize(

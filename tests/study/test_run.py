@@ -14,6 +14,7 @@ import pytest
 
 import lrcv
 from lrcv._critical.registry import METHODS
+from lrcv._inference.options import checked_options
 from lrcv._study.grid import cells_by_key
 from lrcv._study.replicate import StudyPlan
 from tests.study.common import GRID, OPTIONS, doubled, study
@@ -63,7 +64,8 @@ def test_on_a_dask_cluster(serial):
     ],
 )
 def test_shortcuts_give_the_verdicts_of_lr_test(design, cell, replications):
-    plan = StudyPlan(design, "x0", (), tuple(METHODS), 0.05, 0.005, 2**13, 7)
+    options = checked_options("auto", 0.05, 0.005, (), "two-sided", 2**13, 7, 1)
+    plan = StudyPlan(design, "x0", tuple(METHODS), options)
     (key,), verdicts = cells_by_key(cell), []
     for r in range(replications):
         fit = plan.fit(key, cell, r)

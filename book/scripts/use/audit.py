@@ -18,12 +18,18 @@ from tqdm import tqdm
 import lrcv
 from book.scripts.harness import ROOT, store
 
-# A verdict and its doubts, without the cost of a whole result.
-from lrcv._inference.hypothesis import parse_null
+# A verdict and its warnings, without the cost of a whole result.
+from lrcv._inference.evaluation import evaluate, fit_null
 from lrcv._inference.null_fit import NullFit
+from lrcv._inference.options import checked_options
+from lrcv._report.messages import warnings_among
 
 ALPHA, DRAWS = 0.05, 2**11
 CHECKED = 50  # samples, on which warnings and power are counted
+OPTIONS = {
+    method: checked_options(method, ALPHA, None, (), "two-sided", DRAWS, 0, 1)
+    for method in ("ssci", "uniform")
+}
 EFFECT = 2.5  # true standard errors, at which power is measured
 
 
@@ -147,7 +153,7 @@ class Tests:
     def null_fit(self, cov: str) -> NullFit:
         use_t = True if cov == "nonrobust" else None
         fit = self._model.fit(cov, groups=self._design.groups, use_t=use_t)
-        return NullFit(parse_null("x0", (), fit._fitted), seed=0, workers=1)
+        return fit_null(fit._fitted, "x0", OPTIONS["ssci"])
 
 
 def audit(design: Design, replications: int) -> pd.DataFrame:
@@ -163,10 +169,12 @@ def audit(design: Design, replications: int) -> pd.DataFrame:
         for cov in design.covariances:
             found = tests.null_fit(cov)
             for method in methods:
-                rejected, fired = found.rejects(method, ALPHA, None, DRAWS), np.nan
+                test = evaluate(found, OPTIONS[method])
+                rejected, fired, kinds = test.rejects(DRAWS), np.nan, set()
                 if rejected or number < CHECKED:
-                    fired = bool(found.doubts_about(method, ALPHA, None))
-                unwarned = rejected and not fired and not found.doubts
+                    kinds = {finding.kind for finding in warnings_among(test.findings)}
+                    fired = "size" in kinds
+                unwarned = rejected and not kinds
                 counted = fired if number < CHECKED else np.nan
                 rows.append((cov, method, rejected, unwarned, counted))
         estimates.append(found.fitted.one_step[0])
@@ -177,7 +185,7 @@ def audit(design: Design, replications: int) -> pd.DataFrame:
     for y in outcomes[:CHECKED]:
         tests.load(y + EFFECT * np.std(estimates) * design.x[:, 0])
         for cov, verdicts in power.items():
-            verdicts.append(tests.null_fit(cov).rejects("ssci", ALPHA, None, DRAWS))
+            verdicts.append(evaluate(tests.null_fit(cov), OPTIONS["ssci"]).rejects(DRAWS))
     table["power"] = table["cov"].map(pd.DataFrame(power).mean()).where(table.method == "ssci")
     facts = pd.DataFrame([design.facts] * len(table))
     return facts.join(table).assign(replications=replications, checked=CHECKED)

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from lrcv._fitting.long_run import default_lags
-from lrcv._models.estimates.noise import (
+from lrcv._models.estimates.influence import (
     Counted,
     Equation,
-    Scheme,
+    Sandwich,
     as_codes,
     bartlett_lags,
     equation,
@@ -51,14 +51,14 @@ def read(result: Any) -> Source:
     if hasattr(result, "all_params"):
         return _fama_macbeth(source, result)
     if hasattr(result, "_deferred_cov"):
-        scheme, reader = _panel_scheme(result._deferred_cov.__self__), _panel
+        sandwich, reader = _panel_sandwich(result._deferred_cov.__self__), _panel
     else:
-        scheme = _scheme(source.cov_type, getattr(result, "cov_config", {}))
+        sandwich = _sandwich(source.cov_type, getattr(result, "cov_config", {}))
         reader = _system if hasattr(result, "equations") else _single
-    equations = if_kept(lambda: reader(result, scheme))
-    if scheme.count and scheme.lags is None:
-        counted = Counted(scheme.count)
-        source = replace(source, df=scheme.count - 1, counted=counted, two_way=scheme.two_way)
+    equations = if_kept(lambda: reader(result, sandwich))
+    if sandwich.count and sandwich.lags is None:
+        counted = Counted(sandwich.count)
+        source = replace(source, df=sandwich.count - 1, counted=counted, two_way=sandwich.two_way)
     endogenous = [model.endog] if hasattr(model, "endog") else getattr(model, "_endog", [])
     instrumented = any(columns.shape[1] for columns in endogenous)
     return replace(source, equations=equations, notes=(INSTRUMENTS,) if instrumented else ())
@@ -82,23 +82,23 @@ def _fama_macbeth(source: Source, result: Any) -> Source:
     return replace(source, df=len(errors) - 1, counted=counted)
 
 
-def _panel_scheme(estimator: Any) -> Scheme:
+def _panel_sandwich(estimator: Any) -> Sandwich:
     kind = type(estimator).__name__
     if kind == "ClusteredCovariance":
-        return Scheme(as_codes(estimator._clusters))
+        return Sandwich(as_codes(estimator._clusters))
     if kind not in ("DriscollKraay", "ACCovariance"):
-        return Scheme(pooled=kind == "HomoskedasticCovariance")
+        return Sandwich(pooled=kind == "HomoskedasticCovariance")
     periods, bandwidth = as_codes(estimator._time_ids), estimator._bandwidth
     if bandwidth is None:
         bandwidth = default_lags(periods[0].max() + 1)
     lags = bartlett_lags(bandwidth, estimator._kernel)
     if kind == "DriscollKraay":
-        return Scheme(periods, lags)
+        return Sandwich(periods, lags)
     order = np.lexsort(periods + as_codes(estimator._entity_ids))
-    return Scheme(lags=lags, order=order, within_entities=True)
+    return Sandwich(lags=lags, order=order, within_entities=True)
 
 
-def _panel(result: Any, scheme: Scheme) -> list[Equation]:
+def _panel(result: Any, sandwich: Sandwich) -> list[Equation]:
     model, estimator = result.model, result._deferred_cov.__self__
     effects, root, (n, k) = [], None, estimator._x.shape
     if getattr(model, "entity_effects", False):
@@ -112,23 +112,23 @@ def _panel(result: Any, scheme: Scheme) -> list[Equation]:
     found = equation(
         estimator._x,
         estimator.eps,
-        scheme,
+        sandwich,
         root=root,
-        absorbed=not_nested(n - k - int(result.df_resid), effects, scheme),
+        absorbed=not_nested(n - k - int(result.df_resid), effects, sandwich),
         least_squares=least_squares,
     )
     return [found]
 
 
-def _scheme(cov_type: str, config: Any) -> Scheme:
+def _sandwich(cov_type: str, config: Any) -> Sandwich:
     if np.size(clusters := config.get("clusters")) > 1:
-        return Scheme(as_codes(clusters))
+        return Sandwich(as_codes(clusters))
     if config.get("bandwidth") is not None:
-        return Scheme(lags=bartlett_lags(config["bandwidth"], config.get("kernel")))
-    return Scheme(pooled=cov_type in ("unadjusted", "homoskedastic"))
+        return Sandwich(lags=bartlett_lags(config["bandwidth"], config.get("kernel")))
+    return Sandwich(pooled=cov_type in ("unadjusted", "homoskedastic"))
 
 
-def _single(result: Any, scheme: Scheme) -> list[Equation]:
+def _single(result: Any, sandwich: Sandwich) -> list[Equation]:
     model, estimator = result.model, result._cov_estimator
     x, z, absorbed = estimator.x, estimator.z, 0
     least_squares = z.shape == x.shape and np.array_equal(z, x)
@@ -140,11 +140,11 @@ def _single(result: Any, scheme: Scheme) -> list[Equation]:
         design = z @ np.linalg.lstsq(z, x, rcond=None)[0]
     if hasattr(result, "absorbed_effects"):
         effects = [labels.cat.codes.to_numpy() for _, labels in model._absorb_inter.cat.items()]
-        absorbed = not_nested(int(result.df_model) - x.shape[1], effects, scheme)
+        absorbed = not_nested(int(result.df_model) - x.shape[1], effects, sandwich)
     found = equation(
         design,
         estimator.eps,
-        scheme,
+        sandwich,
         root=np.sqrt(model.weights.ndarray),
         regressors=None if least_squares else x,
         absorbed=absorbed,
@@ -153,12 +153,12 @@ def _single(result: Any, scheme: Scheme) -> list[Equation]:
     return [found]
 
 
-def _system(result: Any, scheme: Scheme) -> list[Equation]:
+def _system(result: Any, sandwich: Sandwich) -> list[Equation]:
     """Each equation as if it were fitted alone."""
     equations, first, model = [], 0, result.model
     for x, y, z in zip(model._wx, model._wy, model._wz, strict=True):
         residuals = y.ravel() - x @ result.params.to_numpy()[first : first + x.shape[1]]
-        found = equation(z @ np.linalg.lstsq(z, x, rcond=None)[0], residuals, scheme)
+        found = equation(z @ np.linalg.lstsq(z, x, rcond=None)[0], residuals, sandwich)
         equations.append(replace(found, first=first, factor=1.0))
         first += x.shape[1]
     return equations

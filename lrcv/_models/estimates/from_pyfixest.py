@@ -5,7 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from lrcv._models.estimates.noise import Counted, Equation, Scheme, as_codes, equation, not_nested
+from lrcv._models.estimates.influence import (
+    Counted,
+    Equation,
+    Sandwich,
+    as_codes,
+    equation,
+    not_nested,
+)
 from lrcv._models.estimates.source import (
     INSTRUMENTS,
     Source,
@@ -53,33 +60,33 @@ def _lags(result: Any) -> int:
     return int((result._df_t + 1) ** 0.25 if result._lag is None else result._lag)
 
 
-def _scheme(result: Any) -> Scheme | None:
+def _sandwich(result: Any) -> Sandwich | None:
     """None if the rows are gone, stand for many, or have no part in the covariance."""
     kind, leverage = result._vcov_type_detail, _LEVERAGE.get(result._vcov_type_detail, 0.0)
     if not hasattr(result, "_X") or result._method == "did2s" or "Compressed" in str(type(result)):
         return None
     if result._is_clustered:
         labels = getattr(result, "_cluster_df", None)
-        return None if labels is None else Scheme(as_codes(labels), leverage=leverage)
+        return None if labels is None else Sandwich(as_codes(labels), leverage=leverage)
     if result._has_weights and result._weights_type == "fweights":
         return None
     if kind == "iid":
-        return Scheme(pooled=True) if result._method == "feols" else None
+        return Sandwich(pooled=True) if result._method == "feols" else None
     if kind not in ("NW", "DK"):
-        return Scheme(leverage=leverage)
+        return Sandwich(leverage=leverage)
     if not hasattr(result, "_data"):
         return None
     periods = as_codes(result._data[result._time_id])
     if kind == "DK":
-        return Scheme(periods, _lags(result))
+        return Sandwich(periods, _lags(result))
     panels = as_codes(result._data[result._panel_id]) if _within_panels(result) else []
-    return Scheme(
+    return Sandwich(
         lags=_lags(result), order=np.lexsort(periods + panels), within_entities=bool(panels)
     )
 
 
 def _equations(result: Any) -> list[Equation]:
-    if (scheme := _scheme(result)) is None:
+    if (sandwich := _sandwich(result)) is None:
         return []
     design, residuals, absorbed = result._X, result._u_hat, 0
     if result._is_iv:
@@ -88,11 +95,11 @@ def _equations(result: Any) -> list[Equation]:
         residuals = result._quantile - (residuals < 0)
     if result._has_fixef:
         absorbed = int(result._k_fe.sum()) - len(result._k_fe) + 1
-        absorbed = not_nested(absorbed, list(np.asarray(result._fe).T), scheme)
+        absorbed = not_nested(absorbed, list(np.asarray(result._fe).T), sandwich)
     found = equation(
         design,
         residuals,
-        scheme,
+        sandwich,
         root=np.sqrt(result._weights),
         absorbed=absorbed,
         least_squares=result._method in ("feols", "twfe") and not result._is_iv,

@@ -14,7 +14,7 @@ from lrcv._models.estimates.source import (
     require_converged,
     require_result,
 )
-from lrcv._models.estimates.statsmodels_noise import with_noise
+from lrcv._models.estimates.statsmodels_influence import with_influence
 from lrcv._typing import Array
 
 _PENALISED = re.compile(r"^L1|Regularized|Penalized|Theil|BayesMixed")
@@ -71,7 +71,7 @@ def read(result: Any) -> Source:
         held=_held_positive(model, kinds, names),
         left_out={} if is_positive_definite(cov) else _unidentified(model, names),
     )
-    return with_noise(source, result, kinds)
+    return with_influence(source, result, kinds)
 
 
 def _covariance(result: Any) -> Any:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from lrcv import _arguments as check
-from lrcv._contract.fitted import Fitted, Noise, Null, Restricted
+from lrcv._contract.fitted import Null, Restricted
+from lrcv._contract.influence import Influence
 from lrcv._contract.space import Space
 from lrcv._errors import warn
 from lrcv._fitting.quadratic import Quadratic
@@ -16,7 +17,6 @@ from lrcv._inference.fit import Fit
 from lrcv._input.bounds import Bounds
 from lrcv._input.expressions import linear_space, refuse_left_out
 from lrcv._linalg import MAX_CONDITION, is_positive_definite
-from lrcv._models.estimates.noise import with_cure
 from lrcv._models.estimates.read import read_estimates
 from lrcv._models.estimates.source import TWO_WAY, Source
 from lrcv._typing import Array
@@ -154,15 +154,13 @@ class _Supplied(Quadratic):
 
     source: Source
 
-    def noise(self, fitted: Fitted, i: int) -> list[Noise]:
-        source, variance = self.source, fitted.cov[i, i]
+    def influence(self, directions: Array) -> list[Influence]:
+        source = self.source
         assert source.kept is not None
-        direction = np.zeros(len(source.kept))
-        direction[source.kept] = self.space.direction(i)
-        noises = [noise for part in source.equations for noise in part.noise(direction, variance)]
-        if not noises and source.counted:
-            noises = [source.counted.noise(direction)]
-        return list(map(with_cure, noises))
+        full = np.zeros((len(directions), len(source.kept)))
+        full[:, source.kept] = directions
+        found = [each for equation in source.equations for each in equation.along(full)]
+        return [source.counted.along(full)] if source.counted and not found else found
 
     def restrict(self, null: Null) -> Restricted:
         space, held = self.space, self.source.held

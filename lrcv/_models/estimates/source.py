@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from lrcv._models.estimates.noise import Counted, Equation
+from lrcv._models.estimates.influence import Counted, Equation
 from lrcv._typing import Array
 
 INSTRUMENTS = "The strength and number of the instruments are not checked. lrcv.GMM checks both."

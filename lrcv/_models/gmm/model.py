@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lrcv import _arguments as check
+from lrcv._contract.finding import unconverted
 from lrcv._fitting.information import flat_direction
 from lrcv._fitting.long_run import hac_lags, long_run_cov
 from lrcv._fitting.newton import maximise
@@ -129,7 +130,7 @@ class GMM:
             cov_type=f"HAC ({lags} lags)" if cov == "HAC" else cov,
             max_iter=max_iter,
         ).estimate()
-        return Fit(replace(fitted, caveats=doubts))
+        return Fit(replace(fitted, findings=unconverted(doubts)))
 
     def _minimise(self, criterion: Criterion, start: Array, max_iter: int) -> Array:
         space = self._moments.space

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from copy import copy
 from dataclasses import replace
 
-import numpy as np
-
-from lrcv._contract.fitted import Curvature, Fitted, Noise, Null, Restricted
+from lrcv._contract.finding import Finding
+from lrcv._contract.fitted import Curvature, Fitted, Null, Restricted
+from lrcv._contract.influence import Influence
 from lrcv._contract.space import Space
 from lrcv._fitting.equations import Equations
 from lrcv._fitting.newton import Maximum
 from lrcv._fitting.quasi_likelihood import QuasiLikelihood
-from lrcv._models.gmm.noise import NOTICEABLE, Sampling
+from lrcv._models.gmm.influence import NOTICEABLE, Sampling
 from lrcv._models.gmm.objective import Criterion
 from lrcv._models.gmm.overidentification import j_test, s_test
 from lrcv._typing import Array
@@ -34,11 +34,12 @@ class GMMProblem(QuasiLikelihood):
         fitted.model._sampling = Sampling(self.objective, maximum.params)
         return replace(fitted, notes=(*fitted.notes, *j_test(self.objective, maximum.params)))
 
-    def noise(self, fitted: Fitted, i: int) -> Iterator[Noise]:
-        yield from self._sampling.noise(fitted.space.direction(i))
+    def influence(self, directions: Array) -> Iterator[Influence]:
+        return self._sampling.along(directions)
 
-    def notes(self, null: Null, restricted: Restricted) -> Iterator[str]:
-        shifts = [abs(noise.shift) for i in null.gamma for noise in self.noise(null.fitted, i)]
-        if max(shifts, default=0) > NOTICEABLE:
-            tested = np.array([null.space.direction(i) for i in null.gamma])
-            yield from s_test(self.objective, restricted.params[: null.space.n_own], tested)
+    def check(self, null: Null, restricted: Restricted) -> Iterator[Finding]:
+        yield from super().check(null, restricted)
+        tested = null.directions[: len(null.gamma)]
+        if any(abs(each.bias) > NOTICEABLE for each in self.influence(tested)):
+            for text in s_test(self.objective, restricted.params[: null.space.n_own], tested):
+                yield Finding("unconverted_note", text=text)

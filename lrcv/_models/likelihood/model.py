@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 
 from lrcv import _arguments as check
-from lrcv._contract.fitted import Fitted, Noise
+from lrcv._contract.finding import unconverted
+from lrcv._contract.influence import Influence
 from lrcv._fitting.long_run import hac_lags
-from lrcv._fitting.noise import with_lags
 from lrcv._fitting.quasi_likelihood import QuasiLikelihood
 from lrcv._inference.fit import Fit
 from lrcv._input.bounds import Bounds, read_start
 from lrcv._linalg import is_positive_definite
 from lrcv._models.likelihood.objective import Function, UserObjective
+from lrcv._typing import Array
 
 _OUTER_PRODUCT = (
     "The expected information, which replaces a Hessian that is not negative definite, is "
@@ -24,8 +25,6 @@ _OUTER_PRODUCT = (
     '"clr", which rest on it. If no estimate is on a bound, this is not a maximum: try another '
     "start."
 )
-_SKEWED = "Its scores are skewed, so on its bound the sandwich is too small."
-_LAGS_CURE = "Model the dependence, as with lagged outcomes, or raise maxlags."
 
 
 class Likelihood:
@@ -111,7 +110,7 @@ class Likelihood:
         ).estimate()
         replaced = estimate.hessian_fallback and not estimate.failure
         if replaced and not is_positive_definite(objective.expected_information(estimate.params)):
-            estimate = replace(estimate, caveats=(_OUTER_PRODUCT,))
+            estimate = replace(estimate, findings=unconverted([_OUTER_PRODUCT]))
         return Fit(estimate)
 
 
@@ -120,13 +119,19 @@ class _UserLikelihood(QuasiLikelihood):
     objective: UserObjective
     lags: int
 
-    def noise(self, fitted: Fitted, i: int) -> Iterator[Noise]:
-        """Skewed scores, as a variance's are, have a small outer product when their sum is low."""
-        for noise in super().noise(fitted, i):
-            move = self._bread @ fitted.space.direction(i)
-            scores = self.objective.scores(self.maximum.params) @ move
-            scores -= scores.mean()
-            yield with_lags(noise, scores, self.lags, _LAGS_CURE) if self.lags else noise
-            if fitted.space.on_bound(fitted.params)[i] and scores.any():
-                skewness = (scores**3).sum() / (scores @ scores) ** 1.5
-                yield replace(noise, skewness=skewness, cause=_SKEWED)
+    def influence(self, directions: Array) -> Iterator[Influence]:
+        """Yield the rows' influence, and again with its skewness if the estimate is on a bound.
+
+        Skewed scores, as a variance's are, have a small outer product when their sum is low.
+        """
+        params = self.maximum.params
+        for plain in super().influence(directions):
+            scores = self.objective.scores(params) @ self._bread @ directions.T
+            scores -= scores.mean(axis=0)
+            lags = dict.fromkeys(["persistent_scores", "many_lags"], "model_dependence")
+            yield replace(
+                plain, cures={**plain.cures, **lags}, lags=self.lags or None, scores=scores
+            )
+            on_bound = self.space.on_bound(params)[directions.any(axis=0)].all()
+            if len(directions) == 1 and on_bound and scores.any():
+                yield replace(plain, skewness=(scores**3).sum() / (scores**2).sum() ** 1.5)

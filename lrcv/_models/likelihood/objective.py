@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from scipy.linalg import eigh
 
+from lrcv._contract.influence import effective_count
 from lrcv._contract.space import Space
 from lrcv._fitting.differences import Differences, choose_steps
 from lrcv._fitting.information import Irregularity, flat_direction, involved, unidentified
 from lrcv._fitting.long_run import long_run_cov
 from lrcv._fitting.memo import remember_last
 from lrcv._fitting.newton import Objective
-from lrcv._fitting.noise import carriers
 from lrcv._fitting.user_function import Function, UserFunction
 from lrcv._linalg import inverse, is_positive_definite
 from lrcv._typing import Array
@@ -146,7 +146,7 @@ class UserObjective(Objective):
         ratios, directions = eigh(gram, curvature)
         for move in directions.T[ratios < _FLAT * ratios.max()]:
             curvatures = self._term_curvatures(params, move)
-            if 0.5 < curvatures.sum() < 2 and carriers(curvatures) < _FITTED_EXACTLY:
+            if 0.5 < curvatures.sum() < 2 and effective_count(curvatures) < _FITTED_EXACTLY:
                 gram += ratios.max() * np.outer(curvature @ move, curvature @ move)
         return gram
 

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from lrcv._contract.fitted import Fitted, Model, Noise, Null, Restricted
+from lrcv._contract.finding import Finding, unconverted
+from lrcv._contract.fitted import Fitted, Model, Null, Restricted
+from lrcv._contract.influence import Influence
 from lrcv._contract.space import DependenceError, Space
 from lrcv._errors import ConvergenceError
 from lrcv._fitting.maxima import beats, failure, failure_under_null, only_local
@@ -22,7 +24,7 @@ from lrcv._models.mixed.excess import excess_over_box
 from lrcv._models.mixed.objective import Limits, MixedObjective, Point
 from lrcv._models.mixed.resampling import ParametricBootstrap
 from lrcv._models.mixed.residuals import Residuals
-from lrcv._models.mixed.satterthwaite import ml_noise, reml_df
+from lrcv._models.mixed.satterthwaite import ml_influence, reml_df
 from lrcv._models.mixed.search import moment_estimate, search
 from lrcv._typing import Array
 
@@ -122,20 +124,21 @@ class MixedLikelihood(Model):
         directions = np.array([space.direction(i)[: self._p] for i in tested])
         return replace(fitted, df=reml_df(self.data, self.maximum.params, directions))
 
-    def noise(self, fitted: Fitted, i: int) -> Iterator[Noise]:
-        if not self.reml and self._is_fixed(fitted.space, i):
-            yield ml_noise(self.data, self.maximum.params, fitted.space.direction(i)[: self._p])
+    def influence(self, directions: Array) -> Iterator[Influence]:
+        fixed = directions[:, : self._p]
+        if not self.reml and fixed.any():
+            yield ml_influence(self.data, self.maximum.params, fixed[fixed.any(axis=1)])
 
     def resampling(self) -> ParametricBootstrap:
         return ParametricBootstrap(self)
 
-    def doubts(self, null: Null, restricted: Restricted) -> Iterator[str]:
+    def check(self, null: Null, restricted: Restricted) -> Iterator[Finding]:
         """Intervals ask at many nulls, and the answer depends only on which are on a bound."""
         space, names = null.space, tuple(null.space.names[i] for i in null.gamma)
         at_bound = tuple((null.values == space.lower[null.gamma]).tolist())
         if (names, at_bound) not in self._doubts:
             self._doubts[names, at_bound] = tuple(worst(list(self._faults(null, at_bound))))
-        yield from self._doubts[names, at_bound]
+        yield from unconverted(self._doubts[names, at_bound])
 
     def _faults(self, null: Null, at_bound: Sequence[bool]) -> Iterator[Fault]:
         space, p, tested = null.space, self._p, []
@@ -204,16 +207,16 @@ class MixedLikelihood(Model):
         ratio = max(2 * float(model.maximum.value - found.value), 0.0)
         if refitted and (refitted.params[null.gamma] == null.values).all():
             ratio = 0.0
-        allowance = 0.0
+        excess = 0.0
         if cone.is_singular(found.params):
             box = self._limits(null.space, fixed=False), self._limits(space, fixed=False)
             points = (
                 model._objective(null.space).at(model.maximum.params),
                 objective.at(found.params),
             )
-            allowance = excess_over_box(ratio, points, (Cone(self.data), cone), box, self.max_iter)
+            excess = excess_over_box(ratio, points, (Cone(self.data), cone), box, self.max_iter)
         params = self._estimates(found.params, space)
-        return Restricted(params, ratio - allowance, refitted, tuple(doubts), allowance=allowance)
+        return Restricted(params, ratio - excess, refitted, unconverted(doubts), excess)
 
     def _is_fixed(self, space: Space, i: int) -> bool:
         direction = space.direction(i)

@@ -1,26 +1,22 @@
 """The parametric bootstrap: normal effects and errors on the same design, and both fits again."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from lrcv._contract.fitted import Null
-from lrcv._contract.resampling import Draw, Scheme, Truth
+from lrcv._contract.resampling import Draw, Resampler, Truth, signed_ratios
 from lrcv._errors import ConvergenceError
-from lrcv._fitting.resampling import signed_ratios
 from lrcv._models.mixed.data import MixedData
 from lrcv._models.mixed.residuals import effects_root
 from lrcv._typing import Array
 
-if TYPE_CHECKING:
-    from lrcv._models.mixed.likelihood import MixedLikelihood
 
-
-class ParametricBootstrap(Scheme):
+class ParametricBootstrap(Resampler):
     name = "parametric, with normal effects and errors"
 
-    def __init__(self, model: "MixedLikelihood") -> None:
+    def __init__(self, model: Any) -> None:
         self._model = model
         self.batch = int(np.clip(2**14 // model.data.design.n, 1, self.batch))
 
@@ -66,4 +62,4 @@ class ParametricBootstrap(Scheme):
         except (ValueError, ConvergenceError):
             return np.nan
         move = ((restricted.refitted or fitted).params - restricted.params)[: null.space.n_own]
-        return signed_ratios(null, move[None], restricted.statistic + restricted.allowance)[0]
+        return signed_ratios(null, move[None], restricted.statistic + restricted.excess)[0]

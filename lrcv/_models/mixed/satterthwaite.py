@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lrcv._contract.fitted import Noise
+from lrcv._contract.influence import Influence
 from lrcv._linalg import inverse, is_positive_definite
 from lrcv._models.mixed.cone import Chart, Cone
 from lrcv._models.mixed.data import MixedData
@@ -43,16 +43,18 @@ def reml_df(data: MixedData, variances: Array, directions: Array) -> float:
     return float(2 * mean / (mean - 1))
 
 
-def ml_noise(data: MixedData, variances: Array, direction: Array) -> Noise:
-    """ML divides by the G groups that carry a variance, where REML's ν would be unbiased."""
-    contrast = direction @ data.to_user[: data.design.p, : data.design.p]
+def ml_influence(data: MixedData, variances: Array, directions: Array) -> Influence:
+    """Return the influence of the groups behind these fixed effects, whose variance ML pools.
+
+    ML divides by the number of those groups, where REML's degrees of freedom would be unbiased.
+    """
+    contrasts = directions @ data.to_user[: data.design.p, : data.design.p]
     points = (Point(data, reml, variances) for reml in (False, True))
-    groups, df = (_df(point, contrast, inverse(point.information)) for point in points)
-    return Noise(
-        scale=df / groups,
-        df=df,
-        units=round(groups),
-        profiled=True,
-        cause=f"It rests on about {groups:.0f} groups, and ML takes their variance to be known.",
-        cure="Use fit(reml=True), whose tests have Satterthwaite's degrees of freedom.",
+    groups, df = (
+        1 / np.mean([1 / _df(point, each, inverse(point.information)) for each in contrasts])
+        for point in points
+    )
+    rows = np.ones((round(groups), len(directions)))
+    return Influence(
+        rows, None, {"any": "reml"}, factor=df / groups, df=df, facts={"groups": groups}
     )

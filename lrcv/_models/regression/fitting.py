@@ -7,25 +7,20 @@ from typing import Any
 import numpy as np
 
 from lrcv import _arguments as check
+from lrcv._contract.finding import unconverted
 from lrcv._contract.fitted import Fitted
+from lrcv._contract.influence import Influence, Projection
 from lrcv._fitting.jackknife import jackknife_weights
 from lrcv._fitting.long_run import hac_lags, long_run_cov
-from lrcv._fitting.noise import Cures, LinearSandwich
-from lrcv._fitting.quadratic_form import Projection
 from lrcv._models.regression.clusters import TwoWay, cluster_cov, repair
 from lrcv._models.regression.jackknife import Jackknifed
 from lrcv._models.regression.least_squares import LeastSquares
-from lrcv._models.regression.linear import AbsorbedHC0, Linear
+from lrcv._models.regression.linear import Linear
 from lrcv._models.regression.projection import projection
 from lrcv._typing import Array
 
 _COVARIANCES = ("HC0", "HC1", "HC2", "HC3", "HAC", "cluster", "jackknife", "nonrobust")
 _PER_TEST = "Each test takes the jackknife's bias and degrees of freedom for its own parameters."
-_TRANSFORM = "Make y less skewed, as by its logarithm, or use more data."
-_BLOCKS = (
-    'Use cov="jackknife" with five blocks of time as groups, as in 5 * np.arange(n) // n. If a '
-    "series has a trend or a unit root, difference it first."
-)
 _REPAIRED = (
     "The two-way clustered covariance had a negative variance, so its negative eigenvalues were "
     "set to zero. There may be too few clusters: cluster by one column, or absorb the dummies."
@@ -45,15 +40,16 @@ def summarise(ols: LeastSquares, cov: str, maxlags: Any, groups: Any, use_t: Any
             "The jackknife takes one column of groups. Pass the one with fewer clusters, or use "
             'cov="cluster".'
         )
-    pooled = LinearSandwich(
-        influence=ols.q @ ols.r_inverse.T,
+    design = projection(ols, exact=cov == "jackknife")
+    pooled = Influence(
+        rows=ols.q @ ols.r_inverse.T,
         weights=None,
         residuals=ols.residuals,
-        projection=projection(ols, exact=cov == "jackknife"),
+        design=design,
         cures=_cures(ols, cov, clusters, use_t),
         clusters=clusters,
         lags=lags if cov == "HAC" else None,
-        root=ols.root,
+        root_weights=ols.root,
     )
     counts = [int(codes.max()) + 1 for codes in clusters]
     df = min(counts) - 1 if clusters else ols.df
@@ -61,12 +57,12 @@ def summarise(ols: LeastSquares, cov: str, maxlags: Any, groups: Any, use_t: Any
     if cov == "nonrobust":
         model = Linear.of(ols, ols.metric, pooled)
     elif cov == "cluster":
-        model, facts["caveats"] = _clustered(ols, pooled)
+        model, facts["findings"] = _clustered(ols, pooled)
     elif cov == "jackknife":
-        model = _jackknifed(ols, pooled, use_t)
+        model = _jackknifed(ols, pooled, design, use_t)
         facts = {"notes": (*ols.notes, _PER_TEST)}
     else:
-        model = _by_rows(ols, pooled, cov)
+        model = _by_rows(ols, pooled, design, cov)
     return model.summary(
         cov_type=_in_words(cov, lags, counts),
         nobs=len(ols.q),
@@ -91,37 +87,37 @@ def _in_words(cov: str, lags: int, counts: list[int]) -> str:
     return f"HAC ({lags} lags)" if cov == "HAC" else cov
 
 
-def _clustered(ols: LeastSquares, pooled: LinearSandwich) -> tuple[Linear, tuple[str, ...]]:
+def _clustered(ols: LeastSquares, pooled: Influence) -> tuple[Linear, tuple[Any, ...]]:
     """The model, and any caveat."""
     (n, k), clusters = ols.q.shape, pooled.clusters
     if ols.effects is not None:
         k += ols.effects.rank(clusters)
-    sandwich = replace(pooled, weights=pooled.influence)
-    scores = pooled.influence * (ols.residuals * np.sqrt((n - 1) / (n - k)))[:, None]
+    sandwich = replace(pooled, weights=pooled.rows)
+    scores = pooled.rows * (ols.residuals * np.sqrt((n - 1) / (n - k)))[:, None]
     cov = cluster_cov(scores, clusters)
     if len(clusters) == 1:
         return Linear.of(ols, cov, sandwich), ()
     summed = np.add(*(cluster_cov(scores, [codes]) for codes in clusters))
     if (cov.diagonal() < 0).any():
         repaired = repair(cov, ols.r, ols.r_inverse)
-        return TwoWay.of(ols, repaired, sandwich, summed=summed), (_REPAIRED,)
+        return TwoWay.of(ols, repaired, sandwich, summed=summed), unconverted([_REPAIRED])
     return TwoWay.of(ols, cov, sandwich, summed=summed), ()
 
 
-def _jackknifed(ols: LeastSquares, pooled: LinearSandwich, use_t: bool) -> Linear:
-    weights, unseen = jackknife_weights(pooled.projection, pooled.units, len(ols.r))
+def _jackknifed(ols: LeastSquares, pooled: Influence, design: Projection, use_t: bool) -> Linear:
+    [units] = pooled.dimensions
+    weights, unseen = jackknife_weights(design, units, len(ols.r))
     weights, unseen = weights @ ols.r_inverse.T, ols.r_inverse @ unseen @ ols.r_inverse.T
-    cov = long_run_cov(pooled.units.products(ols.residuals, weights), 0)
-    return Jackknifed.of(ols, cov, replace(pooled, weights=weights), unseen=unseen, use_t=use_t)
+    cov = long_run_cov(units.products(ols.residuals, weights), 0)
+    return Jackknifed.of(ols, cov, replace(pooled, weights=weights, unseen=unseen), use_t=use_t)
 
 
-def _by_rows(ols: LeastSquares, pooled: LinearSandwich, cov: str) -> Linear:
+def _by_rows(ols: LeastSquares, pooled: Influence, design: Projection, cov: str) -> Linear:
     """HC0 to HC3, and HAC."""
-    weights = _by_leverage(ols, cov, pooled.influence, pooled.projection)
+    weights = _by_leverage(ols, cov, pooled.rows, design)
     factor = np.sqrt(len(weights) / ols.df) if cov == "HC1" else 1.0
     covariance = long_run_cov(weights * (ols.residuals * factor)[:, None], pooled.lags or 0)
-    kind = AbsorbedHC0 if cov == "HC0" and ols.effects is not None else Linear
-    return kind.of(ols, covariance, replace(pooled, weights=weights))
+    return Linear.of(ols, covariance, replace(pooled, weights=weights))
 
 
 def _by_leverage(ols: LeastSquares, cov: str, influence: Array, removed: Projection) -> Array:
@@ -143,21 +139,18 @@ def _by_leverage(ols: LeastSquares, cov: str, influence: Array, removed: Project
     return influence / (np.sqrt(unexplained) if cov == "HC2" else unexplained)
 
 
-def _cures(ols: LeastSquares, cov: str, clusters: Sequence[Array], use_t: bool) -> Cures:
-    few, skewed = 'Use cov="jackknife".', _TRANSFORM
-    if not clusters and ols.root is None:
-        skewed += ' If it is 0 or 1, or its errors are alike under the null, use cov="nonrobust".'
+def _cures(ols: LeastSquares, cov: str, clusters: Sequence[Array], use_t: bool) -> dict[str, str]:
+    """Return the cure for each cause of a wrong size."""
+    cure = "jackknife"
     if len(clusters) == 2:
-        few = (
-            'Use cov="jackknife" with the column that has fewer clusters, if absorbing the '
-            "other's effects leaves little dependence within it."
-        )
+        cure = "jackknife_one_way"
     elif cov == "HAC":
-        few = _BLOCKS
+        cure = "jackknife_blocks"
     elif cov == "jackknife" and not use_t:
-        few = "Leave use_t on."
+        cure = "use_t"
     elif cov == "jackknife" and ols.effects is not None and not clusters:
-        few = "Pass the absorbed effect with the most levels as groups."
+        cure = "jackknife_by_effect"
     elif cov == "jackknife":
-        few = "Make the units more alike, as by a skewed variable's logarithm, or use more data."
-    return Cures(few, skewed, _BLOCKS)
+        cure = "more_alike"
+    can_pool = not clusters and ols.root is None
+    return {"any": cure, "skewed": "transform_or_pool" if can_pool else "transform"}

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from lrcv._fitting.quadratic_form import Projection
+from lrcv._contract.influence import Projection
 from lrcv._input.memory import require_memory
 from lrcv._models.regression.absorb import unit_dummies
 from lrcv._models.regression.least_squares import LeastSquares

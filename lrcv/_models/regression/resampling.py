@@ -5,17 +5,15 @@ estimates err by H′Rv, its residuals are MRv, and its variance sums the square
 All are linear in v, so with clusters nothing as long as the data is formed.
 """
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from scipy import sparse
 
-from lrcv._contract.fitted import Noise
-from lrcv._contract.resampling import Draw, Scheme, Truth
-from lrcv._fitting.noise import Cures, LinearSandwich
-from lrcv._fitting.quadratic_form import Units
+from lrcv._contract.influence import Influence, Projection, Units
+from lrcv._contract.resampling import Draw, Resampler, Truth
 from lrcv._input.labels import compact
 from lrcv._linalg import inverse_root
 from lrcv._models.regression.absorb import Effects
@@ -27,21 +25,18 @@ _FEW = 12  # units, whose 2¹¹ distinct patterns of signs are too few for a p-v
 _ENTRIES = 2**17  # in a batch's largest array, unless that leaves it under `_LEAST_BATCH`
 _LEAST_BATCH = 4
 _TABLE = 2**22  # entries
-_CURE = (
-    'If two or more carry the estimate, cov="jackknife" with no bootstrap is safer. If one does, '
-    "only more data can help."
-)
 
 
 @dataclass
-class WildBootstrap(Scheme):
+class WildBootstrap(Resampler):
     """The design is the projection's first columns times `triangle`, and `centre` its estimate."""
 
-    sandwich: LinearSandwich
+    sandwich: Influence
+    design: Projection
     triangle: Array
     centre: Array
     effects: Effects | None
-    threaded = True
+    threaded = wild = True
 
     def __post_init__(self) -> None:
         sandwich = self.sandwich
@@ -55,17 +50,17 @@ class WildBootstrap(Scheme):
         self._units = units = Units(codes, len(sandwich.residuals))
         law = "Webb's" if units.count <= _FEW else "Rademacher"
         self.name = f"wild, with {law} weights on {units.count:,} {units.name}s"
-        lengthy = len(sandwich.clusters) > 1 or sandwich.projection.omitted
+        lengthy = len(sandwich.clusters) > 1 or self.design.omitted
         longest = len(sandwich.residuals) if lengthy else units.count
         self.batch = max(_ENTRIES // longest, _LEAST_BATCH)
 
     def at(self, truth: Truth) -> Draw:
         sandwich, null = self.sandwich, truth.null
-        regressors = sandwich.projection.basis[:, : len(self.centre)]
+        regressors = self.design.basis[:, : len(self.centre)]
         shift = regressors @ (self.triangle @ (self.centre - truth.restricted))
         spread = self._units.spread(sandwich.residuals + shift)
-        directions = np.array([null.space.direction(i) for i in (*null.gamma, *null.beta)])
-        moves = spread @ (sandwich.influence @ directions.T)
+        directions = null.directions
+        moves = spread @ (sandwich.rows @ directions.T)
 
         whitened = inverse_root(null.fitted.inverse_hessian[np.ix_(null.gamma, null.gamma)])
         summing, signs = self._summing(whitened @ directions[: len(null.gamma)])
@@ -88,11 +83,6 @@ class WildBootstrap(Scheme):
 
         return draw
 
-    def noise(self, direction: Array) -> Iterable[Noise]:
-        """That of the plain sandwich, since the covariance hardly changes how resamples fare."""
-        plain = replace(self.sandwich, weights=self.sandwich.influence, cures=Cures(_CURE, _CURE))
-        return plain.noise(direction, variance=np.inf)  # so that no factor is read off it
-
     def _summing(self, tested: Array) -> tuple[sparse.csr_array, Array]:
         """S, and the factor on each squared score. A factor that they all share would cancel."""
         sandwich, n = self.sandwich, len(self.sandwich.residuals)
@@ -113,7 +103,7 @@ class WildBootstrap(Scheme):
         self, summing: sparse.csr_array, errors: sparse.csr_array, resamples: int
     ) -> Callable[..., Array]:
         """The map from columns of weights to SMRv. If the units are few, it is one matrix."""
-        projection, count = self.sandwich.projection, self._units.count
+        projection, count = self.design, self._units.count
         removed = [part for part in (projection.basis, projection.dummies) if part is not None]
         own, parts = summing @ errors, [(summing @ a, (errors.T @ a).T) for a in removed]
 
@@ -137,7 +127,7 @@ class WildBootstrap(Scheme):
     ) -> Array:
         """The same, where the effects are too many to be columns."""
         assert self.effects is not None
-        basis, scores = self.sandwich.projection.basis, []
+        basis, scores = self.design.basis, []
         for column in weights.T:
             within = self.effects.residuals(errors @ column)
             scores.append(summing @ (within - basis @ (within @ basis)))

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lrcv import _arguments as check
+from lrcv._contract.finding import unconverted
 from lrcv._fitting.newton import Objective
 from lrcv._inference.fit import Fit
 from lrcv._models.volatility.data import (
@@ -162,4 +163,4 @@ class ARCHX:
             data=self._data,
             level=self._level,
         ).estimate()
-        return Fit(replace(estimate, caveats=self._data.caveats(False)))
+        return Fit(replace(estimate, findings=unconverted(self._data.caveats(False))))

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lrcv import _arguments as check
+from lrcv._contract.finding import unconverted
 from lrcv._contract.fitted import Fitted, Null, Restricted
 from lrcv._inference.fit import Fit
 from lrcv._models.volatility import checks
@@ -152,7 +153,7 @@ class GARCHX:
             level=self._level,
         ).estimate()
         caveats = tuple(self._caveats(estimate))
-        return Fit(replace(estimate, caveats=caveats, n_linear=int(self._has_mean)))
+        return Fit(replace(estimate, findings=unconverted(caveats), n_linear=int(self._has_mean)))
 
     def _caveats(self, estimate: Fitted) -> Iterator[str]:
         yield from self._data.caveats(self._has_mean)
@@ -194,4 +195,4 @@ class _GarchLikelihood(VolatilityLikelihood):
             objective.kurtosis(best.params[: space.n_own] / self.units),
             objective.unidentified(restricted.params),
         )
-        return replace(restricted, doubts=(*restricted.doubts, *doubts))
+        return replace(restricted, findings=(*restricted.findings, *unconverted(doubts)))

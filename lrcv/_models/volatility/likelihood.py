@@ -1,8 +1,9 @@
 """What a fitted volatility model tells the tests, beyond any other quasi-likelihood."""
 
+from collections.abc import Mapping
 from copy import copy
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -22,9 +23,11 @@ class VolatilityLikelihood(QuasiLikelihood):
     data: VolatilityData
     level: float  # the unit of the objective's variances
 
-    stranded_cure = 'Build the model with const="bounded".'
-    few_cure = 'Use cov="kappa", which assumes that their errors are like the rest, or more data.'
-    false_bound_cure = "Free that parameter, by writing the model as a Likelihood"
+    cures: ClassVar[Mapping[str, str]] = {
+        "any": "kappa",
+        "interior_on_bound": "bounded_const",
+        "rejected_bounds": "free_by_hand",
+    }
 
     def resampling(self) -> ResidualBootstrap:
         return ResidualBootstrap(self)
@@ -41,11 +44,12 @@ class VolatilityLikelihood(QuasiLikelihood):
         space, equations = self._under(null)
         return space if equations is None else None
 
-    def volatility(self) -> tuple[pd.Series, pd.Series]:
+    def series(self) -> dict[str, pd.Series]:
         residuals, variance = self.objective.residuals_and_variance(self.maximum.params)
         days = pd.RangeIndex(len(self.data.y)) if self.data.index is None else self.data.index
         days = days[-len(variance) :]
-        return (
-            pd.Series(np.sqrt(self.level * variance), days, name="conditional_volatility"),
-            pd.Series(residuals / np.sqrt(variance), days, name="std_resid"),
-        )
+        values = {
+            "conditional_volatility": np.sqrt(self.level * variance),
+            "std_resid": residuals / np.sqrt(variance),
+        }
+        return {name: pd.Series(each, days, name=name) for name, each in values.items()}

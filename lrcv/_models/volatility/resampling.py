@@ -5,27 +5,23 @@ replacement. Each fit starts from the last: the restricted one from the truth, a
 one from that.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from lrcv._contract.resampling import Draw, Scheme, Truth
+from lrcv._contract.resampling import Draw, Resampler, Truth, signed_ratios
 from lrcv._contract.space import Space
 from lrcv._fitting.quasi_likelihood import holding
-from lrcv._fitting.resampling import signed_ratios
 from lrcv._models.volatility.kernels.arch_refits import maxima, weighted_grams
 from lrcv._typing import Array
-
-if TYPE_CHECKING:
-    from lrcv._models.volatility.likelihood import VolatilityLikelihood
 
 _ENTRIES = 2**16  # in a batch of returns
 
 
-class ResidualBootstrap(Scheme):
+class ResidualBootstrap(Resampler):
     name = "fixed-regressor, from the standardised residuals"
 
-    def __init__(self, model: "VolatilityLikelihood") -> None:
+    def __init__(self, model: Any) -> None:
         self._model = model
         if model.objective.terms is not None:
             self.batch, self.threaded = max(_ENTRIES // model.nobs, self.batch), True
@@ -37,7 +33,7 @@ class ResidualBootstrap(Scheme):
 class _Refits:
     """All in the objective's units."""
 
-    def __init__(self, model: "VolatilityLikelihood", truth: Truth) -> None:
+    def __init__(self, model: Any, truth: Truth) -> None:
         self._model, self._null, objective = model, truth.null, model.objective
         self._truth = objective.non_explosive(
             truth.within(model.space) / model.units, truth.restricted / model.units

@@ -125,24 +125,24 @@ def complaints(y, x, cov="HC0", groups=None, **options):
 
 @pytest.mark.parametrize("cov", ["cluster", "jackknife"])
 @pytest.mark.parametrize(("treated", "doubted"), [(1, True), (2, True), (6, False)])
-def test_few_treated_clusters_are_doubted_with_no_figure_from_the_limit_law(cov, treated, doubted):
+def test_few_treated_clusters_warn_with_no_figure_from_the_limit_law(cov, treated, doubted):
     rng, groups = np.random.default_rng(0), np.arange(240) // 8
     y = rng.normal(size=240) + rng.normal(size=30)[groups] / 2
     x = np.c_[groups < treated, rng.normal(size=30)[groups]]
     said = complaints(y, x, cov, groups)
-    assert ("too few for resamples" in said, bool(said)) == (doubted, doubted)
+    assert ("resamples cannot mimic" in said, bool(said)) == (doubted, doubted)
     assert "would reject about" not in said
 
 
 @pytest.mark.parametrize("cov", ["HC0", "nonrobust"])
-def test_a_point_of_extreme_leverage_is_doubted(cov):
+def test_a_point_of_extreme_leverage_warns(cov):
     x, noise = np.random.default_rng(0).normal(size=(2, 32))
     assert not complaints(noise, x, cov)
     x[0] = 12
-    assert "too few for resamples" in complaints(noise * (1 + abs(x)), x, cov)
+    assert "resamples cannot mimic" in complaints(noise * (1 + abs(x)), x, cov)
 
 
-def test_skewness_is_doubted_on_the_side_that_it_harms():
+def test_skewness_warns_on_the_side_that_it_harms():
     x, y = np.random.default_rng(0).lognormal(0, [[0.6], [0.8]], size=(2, 150))
     assert "skewed" in complaints(y, x, alternative="less")
     assert not complaints(y, x, alternative="greater")

@@ -12,6 +12,8 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 import lrcv
+from lrcv._checks.size import laws_of
+from lrcv._fitting.long_run import long_run_cov
 from tests.panel import panel_data
 
 RNG = np.random.default_rng(0)
@@ -174,7 +176,13 @@ def test_what_cannot_be_checked_gets_a_note_and_no_warning(make):
 def test_the_sandwich_that_is_checked_gives_the_results_own_variance(make):
     source = estimates(make)._source
     (equation,) = source.equations
-    variances = [equation._variance(direction) for direction in np.eye(len(source.names))]
+    found = equation.influence
+    if found.weights is None:
+        pooled = found.residuals @ found.residuals / found.design.unexplained.sum()
+        variances = pooled * np.square(found.rows).sum(axis=0)
+    else:
+        scores = found.dimensions[0].sums(found.weights * found.residuals[:, None])
+        variances = long_run_cov(scores, found.lags or 0).diagonal()
     np.testing.assert_allclose(variances, source.cov.diagonal(), rtol=1e-5)
 
 
@@ -189,9 +197,9 @@ def test_the_sandwich_that_is_checked_gives_the_results_own_variance(make):
 )
 def test_a_covariance_over_twelve_periods_counts_those_and_not_the_rows(make):
     fitted = estimates(make).fit()._fitted
-    noises = fitted.model.noise(fitted, fitted.space.names.index("b"))
-    assert {noise.units for noise in noises} == {12}
-    assert max(noise.df for noise in noises) < 11
+    laws = laws_of(fitted, fitted.space.direction(fitted.space.names.index("b"))[None])
+    assert max(law.df for law in laws) < 11
+    assert {law.facts["count"] for law in laws} == {12}
 
 
 @pytest.mark.parametrize(

@@ -7,11 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lrcv._contract.fitted import Noise
+from lrcv._contract.influence import Influence, Projection, Units
 from lrcv._fitting.jackknife import jackknife_weights
-from lrcv._fitting.long_run import long_run_cov
-from lrcv._fitting.noise import Cures, LinearSandwich, from_shares, with_lags
-from lrcv._fitting.quadratic_form import Projection, Units
 from lrcv._input.labels import compact, nested
 from lrcv._typing import Array
 
@@ -24,12 +21,10 @@ _KERNEL_WIDTHS = {
     "andrews": 1.5,
     "quadratic-spectral": 1.5,
 }
-_HOPELESS = 0.2  # a variance that is a smaller share of the truth says nothing about it
-_SKEWED = "Transform the outcome so that it is less skewed, or use more data."
 
 
 @dataclass(frozen=True)
-class Scheme:
+class Sandwich:
     """How a covariance adds up the rows' scores. By default it squares each one.
 
     `clusters` holds a column of codes for each dimension. With `lags`, one column is of periods,
@@ -66,11 +61,11 @@ def bartlett_lags(bandwidth: float, kernel: Any = None) -> int:
     return round(bandwidth * _KERNEL_WIDTHS.get(name, 1))
 
 
-def not_nested(absorbed: int, effects: Sequence[Array], scheme: Scheme) -> int:
+def not_nested(absorbed: int, effects: Sequence[Array], sandwich: Sandwich) -> int:
     """Of the `absorbed` levels, those that do not lie within a cluster."""
-    if not scheme.clusters:
+    if not sandwich.clusters:
         return absorbed
-    clusters = min(scheme.clusters, key=np.max)
+    clusters = min(sandwich.clusters, key=np.max)
     for effect in effects:
         codes = compact(np.ravel(effect))
         if nested(codes, clusters):
@@ -88,49 +83,43 @@ class Counted:
     lags: int | None = None
     scores: Array | None = None
 
-    def noise(self, direction: Array) -> Noise:
-        noise = from_shares(np.ones(self.count), self.unit, "")
-        if self.corrected:
-            noise = replace(noise, scale=1.0)
-        if self.lags:
-            scores = np.zeros(self.count) if self.scores is None else self.scores @ direction
-            noise = with_lags(noise, scores, self.lags, "")
-        return noise
+    def along(self, directions: Array) -> Influence:
+        """Return the influence of equal units on these combinations of the estimates."""
+        rows = np.ones((self.count, len(directions)))
+        return Influence(
+            rows,
+            rows,
+            {"any": "correct_by_hand"},
+            lags=self.lags or None,
+            unit=self.unit,
+            factor=self.count / (self.count - 1) if self.corrected else 1.0,
+            scores=np.zeros_like(rows) if self.scores is None else self.scores @ directions.T,
+        )
 
 
 @dataclass(frozen=True)
 class Equation:
-    """The sandwich of the parameters from `first` on.
+    """The influence on the parameters from `first` on.
 
     The result's variance shows its small-sample factor, unless this sandwich only resembles the
     result's own. Then the `factor` is given.
     """
 
-    sandwich: LinearSandwich
+    influence: Influence
     first: int = 0
     factor: float | None = None
 
-    def noise(self, direction: Array, variance: float) -> Iterator[Noise]:
-        sandwich = self.sandwich
-        part = direction[self.first :][: sandwich.influence.shape[1]]
-        if part.any():
-            if self.factor is not None:
-                variance = self.factor * self._variance(part)
-            yield from sandwich.noise(part, variance)
-
-    def _variance(self, direction: Array) -> float:
-        sandwich, e = self.sandwich, self.sandwich.residuals
-        if sandwich.weights is None:
-            h = sandwich.influence @ direction
-            return float(h @ h * (e @ e) / sandwich.projection.unexplained.sum())
-        scores = sandwich.units.sums(sandwich.weights @ direction * e)
-        return long_run_cov(scores[:, None], sandwich.lags or 0).item()
+    def along(self, directions: Array) -> Iterator[Influence]:
+        """Yield the influence on these combinations of all the estimates, if each has a part."""
+        part = directions[:, self.first :][:, : self.influence.rows.shape[1]]
+        if part.any(axis=1).all():
+            yield replace(self.influence.along(part), factor=self.factor)
 
 
 def equation(
     design: Any,
     residuals: Any,
-    scheme: Scheme,
+    sandwich: Sandwich,
     *,
     root: Any = None,
     regressors: Any = None,
@@ -142,7 +131,7 @@ def equation(
     With `regressors`, the `design` holds an instrument for each of them. `absorbed` counts the
     effects that no cluster contains.
     """
-    rows = slice(None) if scheme.order is None else scheme.order
+    rows = slice(None) if sandwich.order is None else sandwich.order
     design, residuals = np.asarray(design, float)[rows], np.ravel(residuals).astype(float)[rows]
     lengths = np.linalg.norm(design, axis=0) + ~design.any(axis=0)
     left, values, right = np.linalg.svd(design / lengths, full_matrices=False)
@@ -151,47 +140,30 @@ def equation(
     influence = basis / values[kept] @ right[kept] / lengths
     if regressors is not None:
         influence = influence @ np.linalg.pinv(np.asarray(regressors)[rows].T @ influence)
-    weights = None if scheme.pooled else _by_leverage(influence, Projection(basis), scheme)
+    weights = None if sandwich.pooled else _by_leverage(influence, Projection(basis), sandwich)
     root = None if root is None or not np.ptp(root) else np.ravel(root)[rows]
-    projection, cures = Projection(basis, omitted=absorbed), _cures(scheme, least_squares)
-    return Equation(
-        LinearSandwich(
-            influence, weights, residuals, projection, cures, scheme.clusters, scheme.lags, root
-        )
-    )
+    design, cures = Projection(basis, omitted=absorbed), _cures(sandwich, least_squares)
+    facts = {"two_way": sandwich.two_way, "within_entities": sandwich.within_entities}
+    parts = design, residuals, sandwich.clusters, sandwich.lags, root
+    return Equation(Influence(influence, weights, cures, *parts, facts=facts))
 
 
-def _by_leverage(influence: Array, projection: Projection, scheme: Scheme) -> Array:
-    if not scheme.leverage:
+def _by_leverage(influence: Array, projection: Projection, sandwich: Sandwich) -> Array:
+    if not sandwich.leverage:
         return influence
-    if not scheme.clusters:
-        return influence / np.maximum(projection.unexplained, 1e-10)[:, None] ** scheme.leverage
-    basis, units = projection.basis, Units(min(scheme.clusters, key=np.max), len(influence))
+    if not sandwich.clusters:
+        return influence / np.maximum(projection.unexplained, 1e-10)[:, None] ** sandwich.leverage
+    basis, units = projection.basis, Units(min(sandwich.clusters, key=np.max), len(influence))
     return jackknife_weights(projection, units, basis.shape[1])[0] @ (basis.T @ influence)
 
 
-def _cures(scheme: Scheme, least_squares: bool) -> Cures:
-    """`with_cure` fills in an empty one, from the noise itself."""
-    blocks = "the panel's entities" if scheme.within_entities else "five equal blocks of time"
+def _cures(sandwich: Sandwich, least_squares: bool) -> dict[str, str]:
+    """Return the cure for each cause of a wrong size. lrcv itself can refit least squares."""
     if not least_squares:
-        return Cures("", _SKEWED, f"Cluster it by {blocks}, and fit with use_t=True.")
-    jackknife = 'Refit it as an lrcv.Regression, with cov="jackknife"'
-    persistent = f"{jackknife}, and {blocks} as groups."
-    if scheme.lags is not None:
-        return Cures(persistent, _SKEWED, persistent)
-    if scheme.clusters:
-        jackknife += f", and the {'fewer' if scheme.two_way else 'same'} clusters as groups"
-    return Cures(f"{jackknife}.", _SKEWED, persistent)
-
-
-def with_cure(noise: Noise) -> Noise:
-    """If lrcv cannot refit the model, the user can still correct its covariance by hand."""
-    if noise.cure:
-        return noise
-    cure = "No correction can rescue so little information, so only more data can cure this."
-    if noise.scale >= _HOPELESS:
-        cure = (
-            f"For this test, pass Estimates the result's params, {1 / noise.scale:.2f} times its "
-            f"covariance and df={noise.df:.1f}, and fit with use_t=True."
-        )
-    return replace(noise, cure=cure)
+        blocks = dict.fromkeys(["persistent_scores", "many_lags"], "cluster_by_blocks")
+        return {"any": "correct_by_hand", "skewed": "transform", **blocks}
+    cure = "refit_jackknife_clusters" if sandwich.clusters else "refit_jackknife"
+    return {
+        "any": cure if sandwich.lags is None else "refit_jackknife_blocks",
+        "skewed": "transform",
+    }

@@ -1,26 +1,25 @@
-"""How far a GMM t-ratio is from normal: through few rows, an estimated weight, or weak moments."""
+"""Each row's influence on a GMM estimate, and the harm of an estimated weight or weak moments."""
 
-from dataclasses import replace
+from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import convolve1d
 
-from lrcv._contract.fitted import Noise
-from lrcv._fitting.noise import from_shares, with_lags
+from lrcv._contract.influence import Influence
 from lrcv._models.gmm.objective import Criterion
 from lrcv._typing import Array
 
 _EDGE = 1.96  # standard errors from the estimate to a null that is just rejected
 NOTICEABLE = 0.1  # a shift, in standard errors, that can be blamed for a test's size
-_FAINT = 10  # an effective F below which the bias is itself poorly estimated
-_FEW = "Merge it with a parameter that more observations carry, or use more data."
-_PERSISTENT = "Sum the moments over blocks of rows that outlast the persistence, or use more data."
-_FIXED = "Pass a fixed weight, such as the inverse of z′z for instruments z, or use fewer moments."
-_WEAK = (
-    "Go by the S test in the summary of lr_test(), which does not need strong moments, or keep "
-    "only the strongest."
-)
+_CURES = {
+    "any": "merge_parameter",
+    "persistent_scores": "sum_over_blocks",
+    "many_lags": "sum_over_blocks",
+    "estimated_weight": "fixed_weight",
+    "weak_moments": "s_test",
+}
 
 
 def _smoothed(rows: Array, lags: int) -> Array:
@@ -45,13 +44,26 @@ class Sampling:
 
     def __init__(self, criterion: Criterion, params: Array) -> None:
         self._criterion, self._point = criterion, criterion.moments.at(params)
-        self._known: dict[bytes, list[Noise]] = {}
 
-    def noise(self, combination: Array) -> list[Noise]:
-        """One for a null just below the estimate of this `combination`, and one for just above."""
-        if (key := combination.tobytes()) not in self._known:
-            self._known[key] = self._predict(combination)
-        return self._known[key]
+    def along(self, directions: Array) -> Iterator[Influence]:
+        """Yield the influence for a null just below these estimates, and for one just above."""
+        found = [self._measure(direction) for direction in directions]
+        if not all(found):
+            return
+        shares, scores, caught, strength, shifts = map(np.array, zip(*found, strict=True))
+        rows, lags = np.sqrt(shares.T), self._criterion.lags
+        facts = {"moments": len(self._criterion.weight), "strength": strength.min()}
+        for side in shifts.T:
+            yield Influence(
+                rows,
+                rows,
+                _CURES,
+                lags=lags or None,
+                factor=caught.mean(),
+                scores=scores.T,
+                bias=np.copysign(np.sqrt(np.mean(side**2)), side.sum()),
+                facts=facts,
+            )
 
     @cached_property
     def _influence(self) -> Array:
@@ -63,47 +75,25 @@ class Sampling:
         weight = self._criterion.weight
         return weight - weight @ self._point.jacobian @ self._influence
 
-    def _predict(self, combination: Array) -> list[Noise]:
+    def _measure(self, combination: Array) -> tuple[Any, ...]:
+        """Return the rows' shares and scores, the share of the variance that the covariance
+        catches, and what `_weakness` finds.
+        """
         point, lags = self._point, self._criterion.lags
         influence = self._influence
         mix = combination @ influence
         scores = point.terms @ mix
         variance = scores @ _smoothed(scores, lags)
         if not variance > 0:
-            return []
+            return ()
         # Moving this way partials the other parameters out.
         slopes = point.slopes(influence @ np.linalg.solve(self._criterion.weight, mix))
         slopes /= slopes.sum(axis=0) @ mix
-        rows = from_shares(abs(slopes @ mix), "observation", _FEW)
-        if lags:
-            rows = with_lags(rows, scores, lags, _PERSISTENT)
         caught = 1.0
         if self._criterion.first is not None:
             caught = min(variance / self._variance_with_weight(mix), 1.0)
-        strength, shifts = self._weakness(mix, slopes, np.sqrt(variance))
-
-        n, m = point.terms.shape
-        many = f"The covariance omits the weight's own noise, with {n:,} rows for {m} moments."
-        weak = (
-            f"The moments identify it weakly for their number: its effective F is {strength:.1f}."
-        )
-        if strength < _FAINT:
-            weak += " With so little, the true rate may be far higher."
-        noises = []
-        for shift in shifts:
-            # Roughly, the share of the critical value that each fault takes away.
-            faults = [
-                (1 - np.sqrt(rows.scale) + 1.2 / rows.df, rows.cause, rows.cure),
-                (1 - np.sqrt(caught), many, _FIXED),
-                (abs(shift) / 3 if abs(shift) > NOTICEABLE else 0, weak, _WEAK),
-            ]
-            faults.sort(reverse=True)
-            named = [fault for fault in faults if fault[0] >= faults[0][0] / 2]
-            cause = " ".join(cause for _, cause, _ in named)
-            cure = " ".join(cure for _, _, cure in named)
-            scale = rows.scale * caught
-            noises.append(replace(rows, scale=scale, shift=shift, cause=cause, cure=cure))
-        return noises
+        weakness = self._weakness(mix, slopes, np.sqrt(variance))
+        return abs(slopes @ mix), scores, caught, *weakness
 
     def _weakness(self, mix: Array, slopes: Array, error: float) -> tuple[float, list[float]]:
         """The effective F, and how much the t-ratio overstates the evidence on either side.
@@ -120,7 +110,7 @@ class Sampling:
         along = errors @ mix
         lean, spread = along @ (point.terms @ mix) / error, along @ shares
         strength = 1 / max(noise + spread, 1e-12)
-        # Even an exogenous regressor has this much noise, and `from_shares` allows for its spread.
+        # Even an exogenous regressor has this much noise, whose spread the shares allow for.
         noise = max(noise - spare / n, 0)
         spread *= 1 - 1 / abs(shares).sum() ** 2
         shifts = []

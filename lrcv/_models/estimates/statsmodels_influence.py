@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from lrcv._fitting.long_run import default_lags
-from lrcv._models.estimates.noise import (
+from lrcv._models.estimates.influence import (
     Counted,
     Equation,
-    Scheme,
+    Sandwich,
     as_codes,
     bartlett_lags,
     equation,
@@ -18,68 +18,68 @@ from lrcv._models.estimates.source import Source, if_kept
 from lrcv._typing import Array
 
 
-def with_noise(source: Source, result: Any, kinds: list[str]) -> Source:
+def with_influence(source: Source, result: Any, kinds: list[str]) -> Source:
     solved = getattr(result, "results_constrained", result)  # its parameters are others
-    model, scheme = getattr(result, "model", None), _scheme(solved, kinds)
-    if scheme is None:
+    model, sandwich = getattr(result, "model", None), _sandwich(solved, kinds)
+    if sandwich is None:
         return source
-    if scheme.count and scheme.lags is None:
+    if sandwich.count and sandwich.lags is None:
         corrected = getattr(solved, "cov_kwds", {}).get("use_correction", False)
-        counted = Counted(scheme.count, corrected=bool(corrected))
-        source = replace(source, df=scheme.count - 1, counted=counted, two_way=scheme.two_way)
-    elif scheme.count:
-        source = replace(source, counted=Counted(scheme.count, "period", lags=scheme.lags))
-    repeated = np.any(np.asarray(getattr(model, "freq_weights", 1)) != 1) and not scheme.clusters
+        counted = Counted(sandwich.count, corrected=bool(corrected))
+        source = replace(source, df=sandwich.count - 1, counted=counted, two_way=sandwich.two_way)
+    elif sandwich.count:
+        source = replace(source, counted=Counted(sandwich.count, "period", lags=sandwich.lags))
+    repeated = np.any(np.asarray(getattr(model, "freq_weights", 1)) != 1) and not sandwich.clusters
     removed = getattr(model, "endog", None) is None
     if repeated or removed or solved is not result:
         return source
-    return replace(source, equations=if_kept(lambda: _equations(result, scheme, kinds)))
+    return replace(source, equations=if_kept(lambda: _equations(result, sandwich, kinds)))
 
 
-def _scheme(result: Any, kinds: list[str]) -> Scheme | None:
+def _sandwich(result: Any, kinds: list[str]) -> Sandwich | None:
     """None if the covariance is the model's own, and so has no residuals in it."""
     kind, options = str(getattr(result, "cov_type", "")).lower(), getattr(result, "cov_kwds", {})
     if "GEE" in kinds:
         groups = as_codes(result.model.groups)
-        return None if kind == "naive" else Scheme(groups, leverage=kind == "bias_reduced")
+        return None if kind == "naive" else Sandwich(groups, leverage=kind == "bias_reduced")
     if "PHReg" in kinds:
         groups = getattr(result, "groups", result.model.groups)  # on the result since 0.15
-        return None if groups is None else Scheme(as_codes(groups))
+        return None if groups is None else Sandwich(as_codes(groups))
     if kind.startswith("cluster") and "groups" in options:
-        return Scheme(as_codes(options["groups"]), leverage=kind != "cluster")
+        return Sandwich(as_codes(options["groups"]), leverage=kind != "cluster")
     if kind.startswith("hac") and "maxlags" in options:
         lags = options["maxlags"]
         if lags is None:
             lags = default_lags(result.nobs)
         periods = as_codes(options["time"]) if kind == "hac-groupsum" else []
         lags = bartlett_lags(lags, options.get("weights_func"))
-        return Scheme(periods, lags, within_entities=kind == "hac-panel")
+        return Sandwich(periods, lags, within_entities=kind == "hac-panel")
     least_squares = "GLS" in kinds or "WLS" in kinds
     if kind.startswith("hc"):
-        return Scheme(leverage={"hc2": 0.5, "hc3": 1.0}.get(kind, 0.0) if least_squares else 0.0)
-    return Scheme(pooled=True) if least_squares and kind == "nonrobust" else None
+        return Sandwich(leverage={"hc2": 0.5, "hc3": 1.0}.get(kind, 0.0) if least_squares else 0.0)
+    return Sandwich(pooled=True) if least_squares and kind == "nonrobust" else None
 
 
-def _equations(result: Any, scheme: Scheme, kinds: list[str]) -> list[Equation]:
+def _equations(result: Any, sandwich: Sandwich, kinds: list[str]) -> list[Equation]:
     model = result.model
     if "GLS" in kinds or "WLS" in kinds:
         root = np.sqrt(model.weights) if "WLS" in kinds else None
         plain = "WLS" in kinds
-        return [equation(model.wexog, result.wresid, scheme, root=root, least_squares=plain)]
+        return [equation(model.wexog, result.wresid, sandwich, root=root, least_squares=plain)]
     if "GEE" in kinds:
-        return [] if "NominalGEE" in kinds else [_gee(result, scheme)]
+        return [] if "NominalGEE" in kinds else [_gee(result, sandwich)]
     if "PHReg" in kinds:
         residuals = np.nan_to_num(result.martingale_residuals)
-        found = equation(model.exog - model.exog.mean(axis=0), residuals, scheme)
+        found = equation(model.exog - model.exog.mean(axis=0), residuals, sandwich)
         return [replace(found, factor=1.0)]
     if np.ndim(getattr(model, "exog", ())) == 2 and hasattr(model, "score_obs"):
-        count = scheme.count if result.cov_kwds.get("use_correction") else None
+        count = sandwich.count if result.cov_kwds.get("use_correction") else None
         factor = count / (count - 1) if count else 1.0
-        return _indices(model, np.asarray(result.params).ravel("F"), scheme, factor)
+        return _indices(model, np.asarray(result.params).ravel("F"), sandwich, factor)
     return []
 
 
-def _indices(model: Any, params: Array, scheme: Scheme, factor: float) -> list[Equation]:
+def _indices(model: Any, params: Array, sandwich: Sandwich, factor: float) -> list[Equation]:
     """One for each run of parameters whose scores are the regressors times a residual."""
     x, scores = np.asarray(model.exog, float), np.asarray(model.score_obs(params))
     k, equations = x.shape[1], []
@@ -90,23 +90,23 @@ def _indices(model: Any, params: Array, scheme: Scheme, factor: float) -> list[E
             continue
         if len(params) == k and hasattr(model, "hessian_factor"):
             root = np.sqrt(np.maximum(abs(model.hessian_factor(params)), 1e-100))
-            return [equation(x * root[:, None], residuals / root, scheme, root=root)]
+            return [equation(x * root[:, None], residuals / root, sandwich, root=root)]
         # An ordered model's thresholds stand in for a constant.
         design = x if model.k_constant else x - x.mean(axis=0)
-        equations.append(replace(equation(design, residuals, scheme), first=first, factor=factor))
+        equations.append(replace(equation(design, residuals, sandwich), first=first, factor=factor))
     return equations
 
 
-def _gee(result: Any, scheme: Scheme) -> Equation:
+def _gee(result: Any, sandwich: Sandwich) -> Equation:
     """As least squares on Pearson's residuals, less what an exchangeable correlation removes."""
     model, mean = result.model, np.asarray(result.fittedvalues)
     prior = 1.0 if model.weights is None else np.asarray(model.weights)
     root = np.sqrt(prior * model.family.weights(mean))
     residuals = root * (model.endog - mean) * model.family.link.deriv(mean)
-    data, codes = np.column_stack([model.exog * root[:, None], residuals]), scheme.clusters[0]
+    data, codes = np.column_stack([model.exog * root[:, None], residuals]), sandwich.clusters[0]
     if type(model.cov_struct).__name__ == "Exchangeable":
         sizes, shared = np.bincount(codes), np.clip(model.cov_struct.dep_params, 0, 0.99)
         removed = 1 - np.sqrt((1 - shared) / (1 + (sizes - 1) * shared))
         means = np.array([np.bincount(codes, column) / sizes for column in data.T])
         data -= (removed * means).T[codes]
-    return replace(equation(data[:, :-1], data[:, -1], scheme, root=root), factor=1.0)
+    return replace(equation(data[:, :-1], data[:, -1], sandwich, root=root), factor=1.0)

@@ -1,0 +1,42 @@
+"""Which checks a fit and a test get."""
+
+from collections.abc import Iterator
+
+from lrcv._checks.bootstrap import wild_bootstrap
+from lrcv._checks.bounds import interior_on_bound, rejected_bounds
+from lrcv._checks.size import SizeCheck
+from lrcv._contract.finding import Finding
+from lrcv._contract.fitted import Fitted
+from lrcv._contract.resampling import Resampler
+from lrcv._critical.rule import Rule
+from lrcv._inference.null_fit import NullFit
+
+
+def check_fit(fitted: Fitted) -> list[Finding]:
+    """Return what every summary of this fit should say."""
+    return [*fitted.findings, *rejected_bounds(fitted)]
+
+
+def check_test(
+    null_fit: NullFit, method: str, rule: Rule, resampler: Resampler | None
+) -> Iterator[Finding]:
+    """Yield what the checks find about a test, by the limit law or by a bootstrap."""
+    null, fitted, restricted = null_fit.stated_null, null_fit.fitted, null_fit.restricted
+    if null_fit.findings is None:  # a study tests one null by several methods
+        null_fit.findings = [
+            *null.fitted.findings,
+            *restricted.findings,
+            *fitted.model.check(null, restricted),
+            *interior_on_bound(fitted, null, restricted),
+            *check_fit(fitted),
+        ]
+    yield from null_fit.findings
+    if resampler is None:
+        if not rule.uses_likelihood:
+            for i in set(null.gamma) & set(null.fitted.skewed):
+                yield Finding(
+                    "skewed_estimate", "use_auto", names=(null.space.names[i],), by=method
+                )
+        yield from SizeCheck(fitted, null.gamma, null_fit.sides, rule).findings(f"{method} test")
+    elif resampler.wild:
+        yield from wild_bootstrap(null, null_fit.sides)

@@ -1,0 +1,200 @@
+"""The law of an estimated variance, from each row's influence. It serves every model."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from lrcv._contract.influence import Influence, Units, effective_count
+from lrcv._fitting.error_model import error_model, variance_function
+from lrcv._fitting.long_run import long_run_cov
+from lrcv._fitting.quadratic_form import moments
+from lrcv._typing import Array
+
+# The exact law is not worth its cost if the first-order harms add up to less than this. Each adds
+# about a quarter of its value to a size of 5%.
+SLIGHT_HARM = 0.1
+# How much of a variance function's χ² statistic is put down to chance. Unequal variances matter
+# little to a sandwich, but they alone make a pooled variance warn, so there they must be sure.
+SANDWICH_SHRINKAGE, POOLED_SHRINKAGE = 3.0, 14.0
+
+
+@dataclass(frozen=True)
+class VarianceLaw:
+    """An estimated variance, as the true one times `scale` times χ²(`df`) / `df`.
+
+    For several estimates, `df` is of a Wishart law. `harms` has roughly the share of the variance
+    that each cause takes away, and `facts` what was measured.
+    """
+
+    scale: float
+    df: float
+    harms: dict[str, float]
+    facts: dict[str, float | str]
+    skewness: float = 0.0
+    bias: float = 0.0
+    pooled: bool = False
+    profiled: bool = False
+    cures: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def cause(self) -> str:
+        """Return the cause that does the most harm."""
+        return max(self.harms, key=self.harms.__getitem__)
+
+
+def variance_laws(influence: Influence, reported: Array) -> Iterator[VarianceLaw]:
+    """Yield the law under each working model of the errors. `reported` are the fit's variances."""
+    for law in _laws(influence, reported):
+        harms = {"skewed": law.skewness**2, "weak_moments": 2 * abs(influence.bias) / 3}
+        yield replace(
+            law,
+            harms=law.harms | harms,
+            facts=law.facts | dict(influence.facts),
+            bias=influence.bias,
+            cures=dict(influence.cures),
+        )
+
+
+def _laws(influence: Influence, reported: Array) -> Iterator[VarianceLaw]:
+    if influence.weights is None:
+        yield _pooled(influence, reported)
+    elif influence.design is None:
+        yield _with_lags(_by_shares(influence), influence.scores, influence.lags)
+    else:
+        for units in influence.dimensions:
+            scores = units.sums(influence.weights * influence.residuals[:, None])
+            factors = _factors(influence, units, scores, reported)
+            for law in _by_design(influence, units, scores, factors):
+                yield _with_lags(law, scores, influence.lags)
+
+
+def _factors(influence: Influence, units: Units, scores: Array, reported: Array) -> Array | float:
+    """Return what the fit has multiplied each plain variance by, as a small-sample correction."""
+    if len(influence.clusters) > 1:
+        return units.count / (units.count - 1)
+    if influence.factor is not None:
+        return influence.factor
+    plain = long_run_cov(scores, influence.lags or 0).diagonal()
+    return reported / np.where(plain > 1e-6 * reported, plain, reported)
+
+
+def _law(scales: Array, df: float, shares: Array, unit: str, skewness: float) -> VarianceLaw:
+    """Return the law for estimates with these scales, to whose variance units add `shares`."""
+    scale, count = _harmonic_mean(scales), effective_count(shares)
+    cause = "few_units" if count > 0.9 * len(shares) else "uneven_units"
+    facts: dict[str, float | str] = {"effective": count, "count": len(shares), "unit": unit}
+    return VarianceLaw(scale, df, {cause: 1 / df + max(1 - scale, 0)}, facts, skewness)
+
+
+def _harmonic_mean(values: Array) -> float:
+    return float(1 / np.mean(1 / np.maximum(values, 1e-12)))
+
+
+def _by_shares(influence: Influence) -> VarianceLaw:
+    """Return the law of a weighted mean of the rows, which stands in for a missing design."""
+    shares = influence.rows**2 / np.maximum(np.square(influence.rows).sum(axis=0), 1e-300)
+    (n, q), second, third = shares.shape, (shares**2).sum(axis=0), (shares**3).sum(axis=0)
+    scales, variances = 1 - second, second - 2 * third + second**2
+    df = _harmonic_mean(np.maximum(scales**2 / np.maximum(variances, 1e-14), 1))
+    # A covariance between normal regressors' scores has a third of a variance's sampling variance.
+    df = min(df * 3 * (q + 1) / (2 * q + 4), max(n - 1, df))
+    factor = influence.factor or 1.0
+    law = _law(scales, df, shares.sum(axis=1), influence.unit or "observation", influence.skewness)
+    return replace(
+        law, scale=law.scale * factor, harms=law.harms | {"estimated_weight": 1 - factor}
+    )
+
+
+def _by_design(
+    influence: Influence, units: Units, scores: Array, factors: Array | float
+) -> Iterator[VarianceLaw]:
+    """Yield the law for errors that are alike, and for errors that differ as the residuals do."""
+    h, w, design = influence.rows, influence.weights, influence.design
+    assert w is not None
+    assert design is not None
+    unit = influence.unit or units.name
+    if slight := _first_order(influence, units, scores, factors):
+        yield slight
+        return
+    fitted = variance_function(influence, SANDWICH_SHRINKAGE)
+    for variances in [None] if fitted is None else [None, fitted]:
+        errors = error_model(influence, units, variances)
+        shares, (mean, df) = errors.of_sums(h, units), moments(w, units, design, errors)
+        true, deviations = shares.sum(axis=0), np.sqrt(errors.variances)
+        skewness = _skewness(influence.residuals / deviations, (h.T * deviations).T, true)
+        yield _law(
+            factors * mean.diagonal() / true, df, (shares / true).sum(axis=1), unit, skewness
+        )
+
+
+def _first_order(
+    influence: Influence, units: Units, scores: Array, factors: Array | float
+) -> VarianceLaw | None:
+    """Return the law to a first order, if by every sign it is harmless. That is cheap to find."""
+    h, w, design = influence.rows, influence.weights, influence.design
+    assert w is not None
+    assert design is not None
+    true, q = np.square(h).sum(axis=0), h.shape[1]
+    shares = units.sums(np.square(h) @ (1 / true))
+    df = effective_count(shares) * (q + 1) / (2 * q)
+    kept = design.unexplained @ np.square(w)
+    if units.codes is not None:  # a cluster's leverage is on no diagonal
+        kept = (1 - design.basis.shape[1] / df) * np.square(w).sum(axis=0)
+    skewness = _skewness(influence.residuals, h, true)
+    by_design, by_residuals = q / df, q / (3 * effective_count(np.square(scores) @ (1 / true)))
+    by_leverage = 1 - np.mean(kept / np.square(w).sum(axis=0))
+    if by_design + by_residuals + by_leverage + 3 * skewness**2 > SLIGHT_HARM:
+        return None
+    return _law(factors * kept / true, df, shares, influence.unit or units.name, skewness)
+
+
+def _skewness(errors: Array, rows: Array, variances: Array) -> float:
+    """Return the skewness of an estimate, from its rows' standardised errors and influence."""
+    if rows.shape[1] > 1:
+        return 0.0
+    squares, h = errors * errors, rows[:, 0]
+    of_errors = errors @ squares / len(errors) / squares.mean() ** 1.5
+    return float(of_errors * (h @ (h * h)) / variances[0] ** 1.5)
+
+
+def _with_lags(law: VarianceLaw, scores: Array | None, lags: int | None) -> VarianceLaw:
+    """Return the law under Bartlett's kernel, which is too small if the scores are AR(1)."""
+    if lags is None or scores is None:
+        return law
+    n, scores = len(scores), scores / np.maximum(np.linalg.norm(scores, axis=0), 1e-300)
+    root = np.vdot(scores[1:], scores[:-1]) / scores.shape[1]
+    # Its bias is taken off. A negative one is ignored, since it comes with too low a variance.
+    root = float(np.clip(root + (1 + 3 * root) / n, 0, 1 - 1 / n))
+    lag = np.arange(1, n)
+    kernel, correlations = np.maximum(1 - lag / (lags + 1), 0), (1 - lag / n) * root**lag
+    caught = (1 + 2 * kernel @ correlations) / (1 + 2 * correlations.sum())
+    scale = max(caught - lags / n, caught / 3)  # residuals lose about a window's share
+    df = max(1 / (1 / law.df + 2 * (kernel @ kernel) / n), 1.0)
+    cause = "persistent_scores" if 1 - caught > 2 * lags / n else "many_lags"
+    return replace(
+        law,
+        scale=law.scale * scale,
+        df=df,
+        harms=law.harms | {cause: 1 - scale + 1 / df - 1 / law.df},
+        facts=law.facts | {"lags": lags, "autocorrelation": root},
+    )
+
+
+def _pooled(influence: Influence, reported: Array) -> VarianceLaw:
+    """Return the law of a variance that takes all the rows' errors to be alike."""
+    h, e, design = influence.rows, influence.residuals, influence.design
+    if design is None:
+        facts: dict[str, float | str] = dict(influence.facts)
+        harms = {"few_groups": 1.0}
+        return VarianceLaw(influence.factor or 1, influence.df, harms, facts, 0, 0, True, True)
+    df, squares = max(design.unexplained.sum(), 1.0), np.square(h)
+    scales = reported / (squares.sum(axis=0) * (e @ e) / df)
+    if influence.factor is not None:
+        scales = np.full(len(reported), influence.factor)
+    law = replace(_law(scales, df, np.ones(len(e)), "row", 0.0), pooled=True)
+    if (variances := variance_function(influence, POOLED_SHRINKAGE)) is None:
+        return law
+    scales = scales * squares.sum(axis=0) * (variances @ design.unexplained / df)
+    scale = _harmonic_mean(scales / (variances @ squares))
+    return replace(law, scale=scale, harms={"unequal_variances": np.inf})

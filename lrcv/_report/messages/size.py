@@ -1,0 +1,38 @@
+"""The words for the checks of a test's size."""
+
+WARNINGS = {
+    "size": "The {test} of {names} at {alpha:percent} would reject about {size:percent} of true "
+    "nulls in a sample like this one.",
+    "unseen_unit": "{share:.0%} of the variance of {names} comes from a {unit} that alone "
+    "identifies it, and so cannot be left out. The test takes that {unit}'s errors to be like the "
+    "rest, which no data can show. Only more such {unit}s can cure this.",
+    "bootstrap_few_units": "The bootstrap test of {names} may reject far too often, or almost "
+    "never, since resamples cannot mimic the errors of so few {unit}s.",
+    "bootstrap_skewed": "The bootstrap test of {names} may reject too often. The residuals are "
+    "skewed, and so is the estimate, but resamples are symmetric.",
+}
+NOTES: dict[str, str] = {}
+DETAILS = {
+    "few_units": "Its variance is estimated from only {count:,} {unit}s.",
+    "uneven_units": "Its variance is estimated from, in effect, {effective:,.0f} of the {count:,} "
+    "{unit}s.",
+    "skewed": "Its variance is estimated from, in effect, {effective:,.0f} of the {count:,} "
+    "{unit}s, whose errors are skewed.",
+    "persistent_scores": "The scores are too persistent for {lags} lags, with autocorrelation "
+    "{autocorrelation:.2f}.",
+    "many_lags": "With {lags} lags in {count:,} periods, its variance has few degrees of freedom.",
+    "unequal_variances": "The covariance takes the errors' variance to be constant, and it is not.",
+    "use_t": "Use fit(use_t=True).",
+    "jackknife": 'Use cov="jackknife".',
+    "jackknife_one_way": 'Use cov="jackknife" with the column that has fewer clusters, if '
+    "absorbing the other's effects leaves little dependence within it.",
+    "jackknife_blocks": 'Use cov="jackknife" with five blocks of time as groups, as in '
+    "5 * np.arange(n) // n. If a series has a trend or a unit root, difference it first.",
+    "jackknife_by_effect": "Pass the absorbed effect with the most levels as groups.",
+    "more_alike": "Make the units more alike, as by a skewed variable's logarithm.",
+    "transform": "Make y less skewed, as by its logarithm, or use more data.",
+    "transform_or_pool": "Make y less skewed, as by its logarithm. If it is 0 or 1, or its errors "
+    'are alike under the null, use cov="nonrobust".',
+    "no_bootstrap": 'If two or more carry the estimate, cov="jackknife" with no bootstrap is '
+    "safer. If one does, only more data can help.",
+}

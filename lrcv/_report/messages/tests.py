@@ -1,0 +1,44 @@
+"""The words for the checks of bounds, of verdicts and of confidence sets."""
+
+_FAILED = (
+    "The fit failed in {failures:,} of the {resamples:,} resamples. Each counts as exceeding the "
+    "statistic, which raises the p-value."
+)
+WARNINGS = {
+    "unconverted": "{text}",
+    "interior_on_bound": "The test takes {names} to be far from its bound, but its "
+    "{under_null:estimate under the null|estimate} is on it, so the critical value may be wrong.",
+    "rejected_bounds": "The data reject the bounds, by test_bounds() at {level:percent}: the "
+    "one-step estimate of {names} is too far outside. Every test assumes that the bounds are true, "
+    "so it may reject too often.",
+    "decisive_failures": _FAILED + " Without them the test might reject.",
+    "no_interval": "{reason} Until then it has no interval.",
+    "set_has_gaps": "The confidence set for {names} is {pieces}. Its row spans the gaps too.",
+    "set_is_degenerate": "The confidence set for {names} is {is_empty:empty|its bound alone}, "
+    "since one-step estimates lie well beyond their bounds. That is no sign of precision.",
+}
+NOTES = {
+    "unconverted_note": "{text}",
+    "failures": _FAILED,
+    "weak_default": 'The default method, "uniform", loses power with each nuisance parameter near '
+    "its bound.",
+    "rests_on_bound": "The rejection of {null} rests on the bound of {bounds}: without it, this "
+    "null would stand.",
+    "rests_on_each_bound": "The rejection of {null} rests on the bounds of {bounds}: without any "
+    "one of them, this null would stand.",
+    "rests_on_bounds_together": "The rejection of {null} rests on the bounds of {bounds}: without "
+    "them, this null would stand.",
+}
+DETAILS = {
+    "leave_out_of_interior": "Leave it out of interior.",
+    "drop_term": "Drop the term that has taken its place.",
+    "free_bound": "Free that parameter, or change the model so that its bound can hold.",
+    "raise_max_iter": "Raise max_iter, or simplify the model.",
+    "use_sharp": 'See test_bounds(), or use method="sharp", whose set always holds the estimate.',
+    "be_sure_of_bound": "No test can detect a bound that is a little false, so be sure of it on "
+    "other grounds.",
+    "auto_has_more_power": 'Usually method="auto", which here is "{better}", has more. Choose the '
+    "method before you see a result.",
+    "auto_is_shorter": 'Usually method="auto", which here is "{better}", is shorter. Choose the '
+    "method before you see a result.",
+}
