@@ -1,46 +1,42 @@
 """A mixed model's fit, and its fit under each null."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
 from scipy.linalg import block_diag
 
-from lrcv._contract.finding import Finding, unconverted
+from lrcv._checks.mixed import check_mixed, influences, skewed_variances
+from lrcv._contract.finding import Finding
 from lrcv._contract.fitted import Fitted, Model, Null, Restricted
 from lrcv._contract.influence import Influence
 from lrcv._contract.space import DependenceError, Space
 from lrcv._errors import ConvergenceError
-from lrcv._fitting.maxima import beats, failure, failure_under_null, only_local
+from lrcv._fitting.maxima import beats, failure, failure_under_null
 from lrcv._fitting.newton import Maximum
 from lrcv._input.expressions import including
 from lrcv._linalg import inverse
-from lrcv._models.mixed.checks import Fault, Tested, fixed_effect_faults, variance_faults, worst
 from lrcv._models.mixed.cone import Cone
-from lrcv._models.mixed.data import MixedData
+from lrcv._models.mixed.data import RESIDUAL, MixedData
 from lrcv._models.mixed.excess import excess_over_box
 from lrcv._models.mixed.objective import Limits, MixedObjective, Point
 from lrcv._models.mixed.resampling import ParametricBootstrap
-from lrcv._models.mixed.residuals import Residuals
-from lrcv._models.mixed.satterthwaite import ml_influence, reml_df
+from lrcv._models.mixed.satterthwaite import reml_df
 from lrcv._models.mixed.search import moment_estimate, search
 from lrcv._typing import Array
 
-_MANY_GROUPS = 100  # with fewer, a symmetric 95% interval for a variance misses over 7% of the time
 _NO_RESIDUAL = (
     "'var(residual)' goes to 0, and the tests need it to be positive: the random effects can fit "
     "y exactly. Drop a random term, or keep one row for each group if y does not vary within them."
-)
-_NO_RESIDUAL_UNDER_NULL = (
-    "The test takes 'var(residual)' to be far from 0, but it goes to 0 under the null, so the "
-    "critical value may be wrong. Drop a random term."
 )
 
 
 @dataclass
 class MixedLikelihood(Model):
+    """The likelihood of a mixed model, by ML or REML. `maximum` is over the variances alone."""
+
+    cures: ClassVar[Mapping[str, str]] = {"rejected_bounds": "drop_variance_or_bound"}
     data: MixedData
     space: Space
     reml: bool
@@ -50,9 +46,9 @@ class MixedLikelihood(Model):
     def __post_init__(self) -> None:
         self.name = f"Linear mixed model by {'REML' if self.reml else 'ML'}"
         self._p = self.data.design.p
-        self._doubts: dict[Any, tuple[str, ...]] = {}
 
     def estimate(self, start: Array | None = None) -> Fitted:
+        """Return the unrestricted fit, from these variances or else from a moment estimate."""
         data, objective = self.data, self._objective(self.space)
         if start is None:
             start = moment_estimate(data, MixedObjective(data, self.reml))
@@ -70,13 +66,13 @@ class MixedLikelihood(Model):
             model=self,
             space=space,
             params=self._estimates(maximum.params, space),
-            one_step=space.all_values(self._for_user(point.gls, point.one_step)),
+            one_step=space.all_values(self._in_user_units(point.gls, point.one_step)),
             inverse_hessian=cov,
             cov=cov,
             cov_type="expected information",
             nobs=data.design.n,
             loglikelihood=float(maximum.value - offset),
-            skewed=self._skewed(point),
+            skewed=skewed_variances(data, point),
             n_linear=self._p,
             failure=failure(maximum),
             notes=tuple(
@@ -104,7 +100,8 @@ class MixedLikelihood(Model):
             return fitted
         cov, known = space.all_covariances(fitted.cov[:n, :n]), len(fitted.params)
         params = np.append(fitted.params, space.all_values(fitted.params[:n])[known:])
-        skewed = [i for i in range(len(params)) if space.direction(i)[list(self._few)].any()]
+        own_skewed = [i for i in fitted.skewed if i < n]
+        skewed = [i for i in range(len(params)) if space.direction(i)[own_skewed].any()]
         return replace(
             fitted,
             space=space,
@@ -125,47 +122,13 @@ class MixedLikelihood(Model):
         return replace(fitted, df=reml_df(self.data, self.maximum.params, directions))
 
     def influence(self, directions: Array) -> Iterator[Influence]:
-        fixed = directions[:, : self._p]
-        if not self.reml and fixed.any():
-            yield ml_influence(self.data, self.maximum.params, fixed[fixed.any(axis=1)])
+        return influences(self.data, self.maximum.params, self.reml, directions)
 
     def resampling(self) -> ParametricBootstrap:
         return ParametricBootstrap(self)
 
     def check(self, null: Null, restricted: Restricted) -> Iterator[Finding]:
-        """Intervals ask at many nulls, and the answer depends only on which are on a bound."""
-        space, names = null.space, tuple(null.space.names[i] for i in null.gamma)
-        at_bound = tuple((null.values == space.lower[null.gamma]).tolist())
-        if (names, at_bound) not in self._doubts:
-            self._doubts[names, at_bound] = tuple(worst(list(self._faults(null, at_bound))))
-        yield from unconverted(self._doubts[names, at_bound])
-
-    def _faults(self, null: Null, at_bound: Sequence[bool]) -> Iterator[Fault]:
-        space, p, tested = null.space, self._p, []
-        for i, is_at_bound in zip(null.gamma, at_bound, strict=True):
-            direction, name = space.direction(i), space.names[i]
-            row = direction @ self.data.to_user
-            if self._is_fixed(space, i):
-                yield from fixed_effect_faults(self._residuals, name, row[:p])
-                continue
-            effects = [
-                (block, j)
-                for block in self.data.design.blocks
-                for pair in block.pairs[direction[p + block.parameters] != 0]
-                for j in pair
-            ]
-            std_err = np.sqrt(row[p:] @ self._cov @ row[p:])
-            tested.append(Tested(row[p:] / std_err, is_at_bound, effects))
-        if tested:
-            yield from variance_faults(self._residuals, tested)
-
-    @cached_property
-    def _residuals(self) -> Residuals:
-        return Residuals(self.data, self.maximum.params)
-
-    def __getstate__(self) -> dict[str, Any]:
-        """The simulated residuals are large, and can be made again."""
-        return {key: value for key, value in vars(self).items() if key != "_residuals"}
+        return check_mixed(self.data, self.maximum.params, self.reml, null, restricted)
 
     def restrict(self, null: Null) -> Restricted:
         space = null.space.fixing(null.gamma, null.values)
@@ -179,12 +142,13 @@ class MixedLikelihood(Model):
             return Restricted(null.fitted.params, 0.0)
         if self.reml and fixed.all():
             variances = self.maximum.params
-            free, held = (self._gls(variances, each).squares for each in (null.space, space))
-            statistic = max(float((held - free) / variances[-1]), 0.0)
+            free, restricted = (self._gls(variances, each).squares for each in (null.space, space))
+            statistic = max(float((restricted - free) / variances[-1]), 0.0)
             return Restricted(self._estimates(variances, space), statistic)
         return self._likelihood_ratio(null, space, self._cone(space, null.gamma[~fixed]))
 
     def _likelihood_ratio(self, null: Null, space: Space, cone: Cone) -> Restricted:
+        """Return the fit under a null for which the variances must be estimated again."""
         objective = self._objective(space)
         found = search(self.data, objective, cone, self.maximum.params, self.max_iter)
         if np.isinf(found.value):
@@ -195,15 +159,17 @@ class MixedLikelihood(Model):
             )
         if not found.converged:
             raise failure_under_null(found)
-        doubts, model, refitted = [], self, None
+        findings, model, refitted = [], self, None
         if space.n_own - 1 not in null.gamma and objective.at(found.params).lacks_residual:
-            doubts.append(_NO_RESIDUAL_UNDER_NULL)
+            findings.append(
+                Finding("interior_on_bound", "drop_random_term", names=(RESIDUAL,), under_null=True)
+            )
         if beats(found, self.maximum, objective):
             model = replace(self, space=null.space)
             refitted = model.estimate(found.params)
             if refitted.failure:
                 raise ConvergenceError(refitted.failure)
-            doubts.append(only_local(refitted))
+            findings.append(Finding("local_maximum", loglikelihood=refitted.loglikelihood))
         ratio = max(2 * float(model.maximum.value - found.value), 0.0)
         if refitted and (refitted.params[null.gamma] == null.values).all():
             ratio = 0.0
@@ -216,9 +182,10 @@ class MixedLikelihood(Model):
             )
             excess = excess_over_box(ratio, points, (Cone(self.data), cone), box, self.max_iter)
         params = self._estimates(found.params, space)
-        return Restricted(params, ratio - excess, refitted, unconverted(doubts), excess)
+        return Restricted(params, ratio - excess, refitted, tuple(findings), excess)
 
     def _is_fixed(self, space: Space, i: int) -> bool:
+        """Return whether parameter `i` is made of fixed effects, and not of variances."""
         direction = space.direction(i)
         if direction[: self._p].any() and direction[self._p :].any():
             raise ValueError(
@@ -228,7 +195,7 @@ class MixedLikelihood(Model):
         return bool(direction[: self._p].any())
 
     def _limits(self, space: Space, fixed: bool) -> Limits:
-        """The bounds on the fixed effects, or else those on the variances."""
+        """Return the bounds on the fixed effects, or else those on the variances."""
         bounded = np.flatnonzero(space.bounded).tolist()
         chosen = [i for i in bounded if self._is_fixed(space, i) == fixed]
         directions = np.reshape([space.direction(i) for i in chosen], (-1, space.n_own))
@@ -241,6 +208,7 @@ class MixedLikelihood(Model):
         )
 
     def _cone(self, space: Space, tested: Array) -> Cone:
+        """Return the covariance matrices that meet the null on the `tested` variances."""
         values = (space.lower - space.all_values(np.zeros(space.n_own)))[tested]
         return Cone(self.data, [space.direction(i)[self._p :] for i in tested], list(values))
 
@@ -251,21 +219,13 @@ class MixedLikelihood(Model):
     def _gls(self, variances: Array, space: Space) -> Point:
         return Point(self.data, self.reml, variances, self._limits(space, fixed=True))
 
-    def _for_user(self, fixed: Array, variances: Array) -> Array:
+    def _in_user_units(self, fixed: Array, variances: Array) -> Array:
         return self.data.to_user @ np.concatenate([fixed, variances]) + self.data.origin
 
     def _estimates(self, variances: Array, space: Space) -> Array:
-        """Changing coordinates must not round an estimate off its bound, or past it."""
+        """Return the user's parameters, none of which rounding moves off its bound or past it."""
         point, positions = self._gls(variances, space), self._limits(space, fixed=True).positions
-        params = space.all_values(self._for_user(point.fixed, variances))
+        params = space.all_values(self._in_user_units(point.fixed, variances))
         for side, bound in (-1, space.lower), (1, space.upper):
             params[positions[point.sides == side]] = bound[positions[point.sides == side]]
         return np.clip(params, space.lower, space.upper) + 0.0
-
-    def _skewed(self, point: Point) -> tuple[int, ...]:
-        """The positions of the variances whose estimates are far from normal."""
-        few = point.groups < _MANY_GROUPS
-        for block in self.data.design.blocks:
-            few[block.parameters] = few[block.places.diagonal()].any()
-        self._few = tuple((self._p + np.flatnonzero(few)).tolist())
-        return self._few

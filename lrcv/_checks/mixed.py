@@ -12,8 +12,14 @@ from functools import partial
 
 import numpy as np
 
-from lrcv._models.mixed.data import RESIDUAL, Block
+from lrcv._contract.finding import Finding, unconverted
+from lrcv._contract.fitted import Null, Restricted
+from lrcv._contract.influence import Influence
+from lrcv._linalg import inverse
+from lrcv._models.mixed.data import RESIDUAL, Block, MixedData
+from lrcv._models.mixed.objective import Point
 from lrcv._models.mixed.residuals import Form, Residuals, Score, level_sums
+from lrcv._models.mixed.satterthwaite import ml_influence
 from lrcv._models.mixed.terms import Term
 from lrcv._typing import Array
 
@@ -23,6 +29,7 @@ _PLAIN = 3.0  # a score that could hardly be missed
 _INFLATION = 0.25  # of the estimate's variance
 _SHIFT_ONE_SIDED, _SHIFT_TWO_SIDED = 0.24, 0.5  # of its mean, in standard errors
 _FEWEST_LEVELS = 8
+_MANY_GROUPS = 100  # with fewer, a symmetric 95% interval for a variance misses over 7% of the time
 _TINY = 1e-12
 _BY_HAND = "lrcv.Likelihood can fit such errors, with one term for each group."
 
@@ -49,6 +56,56 @@ class Tested:
     row: Array
     at_bound: bool
     effects: Sequence[tuple[Block, int]]  # those that it is about, and none for the residual
+
+
+def influences(
+    data: MixedData, variances: Array, reml: bool, directions: Array
+) -> Iterator[Influence]:
+    """Yield the groups' influence on these combinations of the parameters, if ML ignores it."""
+    fixed = directions[:, : data.design.p]
+    if not reml and fixed.any():
+        yield ml_influence(data, variances, fixed[fixed.any(axis=1)])
+
+
+def skewed_variances(data: MixedData, point: Point) -> tuple[int, ...]:
+    """Return the positions of the variances whose estimates are far from normal."""
+    few = point.groups < _MANY_GROUPS
+    for block in data.design.blocks:
+        few[block.parameters] = few[block.places.diagonal()].any()
+    return tuple((data.design.p + np.flatnonzero(few)).tolist())
+
+
+def check_mixed(
+    data: MixedData, variances: Array, reml: bool, null: Null, restricted: Restricted
+) -> Iterator[Finding]:
+    """Yield what the residuals show. That depends only on which null values are on a bound."""
+    at_bound = tuple((null.values == null.space.lower[null.gamma]).tolist())
+    faults = _faults(data, variances, reml, null, at_bound)
+    yield from null.fitted.remembered(
+        (null.names, at_bound), lambda: unconverted(worst(list(faults)))
+    )
+
+
+def _faults(
+    data: MixedData, variances: Array, reml: bool, null: Null, at_bound: Sequence[bool]
+) -> Iterator[Fault]:
+    space, p, tested, residuals = null.space, data.design.p, [], Residuals(data, variances)
+    cov = inverse(Point(data, reml, variances).information)
+    for i, is_at_bound in zip(null.gamma, at_bound, strict=True):
+        direction = space.direction(i)
+        row = direction @ data.to_user
+        if direction[:p].any():
+            yield from fixed_effect_faults(residuals, space.names[i], row[:p])
+            continue
+        effects = [
+            (block, j)
+            for block in data.design.blocks
+            for pair in block.pairs[direction[p + block.parameters] != 0]
+            for j in pair
+        ]
+        tested.append(Tested(row[p:] / np.sqrt(row[p:] @ cov @ row[p:]), is_at_bound, effects))
+    if tested:
+        yield from variance_faults(residuals, tested)
 
 
 def worst(faults: Sequence[Fault]) -> Iterator[str]:
