@@ -5,6 +5,11 @@ it. The programs' multipliers give that mean's gradient for nothing. Many starts
 draws, and the best peaks are then refined on more. All of them share the same draws.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.optimize import minimize
 from tqdm import tqdm
@@ -21,6 +26,8 @@ _REFINING_DRAWS = 2**15
 _LEAST_RANK = 20  # a thinner tail than this is searched at this rank
 _FAR = 0.99  # about 200 standard errors, which stands for infinity
 _NEGLIGIBLE = 0.003  # a share of the height that is not worth more draws to gain
+_SIMILAR = 0.7  # in the log of the level, or in standard errors of γ
+_UNBOUNDED = 4  # standard errors from γ's bound, beyond which it no longer moves the peaks
 _AT_ONCE = 50  # points, so that a long search shows progress and answers Ctrl-C
 
 Peak = tuple[float, Array]
@@ -161,32 +168,66 @@ def _explore(land: Landscape, rng: np.random.Generator) -> list[Peak]:
     return peaks
 
 
+@dataclass(frozen=True)
+class _Found:
+    """The peaks of one search, and what decides whether another may start from them."""
+
+    matrices: bytes
+    draws: int
+    place: Array  # the log of the level, and each γ's standard errors from its bound
+    peaks: list[Array]
+
+
+_shared: ContextVar[list[_Found] | None] = ContextVar("shared", default=None)
+
+
+@contextmanager
+def sharing_searches() -> Iterator[None]:
+    """Let each search within the block start from the peaks found for a neighbouring null.
+
+    The nulls of an interval have one box and one pair of matrices. They differ only in γ's
+    distance from its bound, and the peaks move slowly with that.
+    """
+    token = _shared.set([])
+    try:
+        yield
+    finally:
+        _shared.reset(token)
+
+
 class Search:
     """Finds peaks for one problem, and reuses them when asked again at a similar level."""
 
     def __init__(self, problem: LimitProblem) -> None:
-        self._problem = problem
-        self._found: list[tuple[float, int, list[Array]]] = []
+        self._problem, shared = problem, _shared.get()
+        self._found = [] if shared is None else shared
 
     def peaks(self, box: Box, level: float, draws: int) -> list[Array]:
         """Return the best few values of b, for the caller to compare on all the draws."""
         if np.array_equal(*box):
             return [box[0]]
         few, many = min(draws, _EXPLORING_DRAWS), min(draws, _REFINING_DRAWS)
-        depth = np.log(max(level, _LEAST_RANK / few))
+        law = self._problem.law
+        distances = -law.gamma_lower / np.sqrt(law.cov.diagonal()[: law.n_gamma])
+        place = np.append(np.log(max(level, _LEAST_RANK / few)), np.minimum(distances, _UNBOUNDED))
+        matrices = law.metric.tobytes() + law.cov.tobytes()
+        similar = [
+            found.peaks
+            for found in self._found
+            if found.matrices == matrices
+            and found.draws >= few
+            and abs(found.place - place).max() < _SIMILAR
+        ]
         with progress_bar("Searching the box", unit=" points") as bar:
-            similar = [bs for at, used, bs in self._found if abs(at - depth) < 0.7 and used == few]
             if similar:
-                starts = similar[-1]
+                best = similar[-1]
             else:
                 coarse = Landscape(self._problem, box, level, few, bar)
-                found = _explore(coarse, np.random.default_rng(self._problem.normals.seed))
-                starts = [coarse.to_b(t) for t in coarse.contenders(found, 0.04, 5)]
-                if many == few:
-                    self._found.append((depth, few, starts))
-                    return starts
-            fine = Landscape(self._problem, box, level, many, bar)
-            refined = [fine.climb(fine.to_t(b), 6) for b in starts]
-        best = [fine.to_b(t) for t in fine.contenders(refined, 0.015, 3)]
-        self._found.append((depth, few, best))
+                explored = _explore(coarse, np.random.default_rng(self._problem.normals.seed))
+                best = [coarse.to_b(t) for t in coarse.contenders(explored, 0.04, 5)]
+            if similar or many > few:
+                fine = Landscape(self._problem, box, level, many, bar)
+                refined = [fine.climb(fine.to_t(b), 6) for b in best]
+                best = [fine.to_b(t) for t in fine.contenders(refined, 0.015, 3)]
+        self._found.append(_Found(matrices, few, place, best))
         return best
