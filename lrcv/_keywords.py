@@ -54,11 +54,10 @@ def _explaining(function: Any) -> Any:
             if name not in known:
                 advice = [text for names, text in _ADVICE.items() if name in names.split()]
                 advice += [f"Did you mean {c}?" for c in get_close_matches(name.lower(), known)]
-                raise TypeError(
-                    f"{function.__qualname__.removesuffix('.__init__')}() has no argument {name!r}. "
-                    f"{''.join(f'{text} ' for text in advice[:1])}"
-                    f"It takes {quoted(known) or 'none'}."
-                )
+                call = function.__qualname__.removesuffix(".__init__")
+                problem = f"{call}() has no argument {name!r}."
+                arguments = f"It takes {quoted(known) or 'none'}."
+                raise TypeError(" ".join([problem, *advice[:1], arguments]))
         return function(*args, **keywords)
 
     return checked
