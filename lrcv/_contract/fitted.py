@@ -83,6 +83,10 @@ class Fitted:
     loglikelihood: float | None
     df: float | None = None  # of an estimated variance, if tests are to allow for it
     unused_df: float | None = None  # what `df` would be with `use_t`, if that is the first cure
+    # Gives any combination of the parameters its corrected variance and degrees of freedom.
+    jackknife: Callable[[Array], tuple[float, float | None]] | None = None
+    n_concentrated: int = 0  # parameters of the likelihood that are not among `params`
+    presample_loglikelihood: float = 0.0  # of the leading rows that serve only as lags
     hessian_fallback: bool = False
     skewed: tuple[int, ...] = ()  # positions whose one-step estimate is far from normal
     n_linear: int = 0  # the first so many parameters are of a linear mean, or given estimates

@@ -67,6 +67,7 @@ def summarise(ols: LeastSquares, cov: str, maxlags: Any, groups: Any, use_t: Any
         cov_type=_in_words(cov, lags, counts),
         nobs=len(ols.q),
         loglikelihood=ols.loglikelihood(model.distance),
+        n_concentrated=len(ols.q) - ols.df - len(ols.r) + 1,  # the effects and the error variance
         **facts,
     )
 
