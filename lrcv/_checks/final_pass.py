@@ -9,6 +9,8 @@ from lrcv._contract.finding import Finding
 from lrcv._contract.fitted import Fitted
 from lrcv._contract.resampling import Resampler
 from lrcv._critical.rule import Rule
+from lrcv._critical.simulated_rules import SharpWald
+from lrcv._inference.methods import is_robust
 from lrcv._inference.null_fit import NullFit
 
 
@@ -37,6 +39,14 @@ def check_test(
                 yield Finding(
                     "skewed_estimate", "use_auto", names=(null.space.names[i],), by=method
                 )
-        yield from SizeCheck(fitted, null.gamma, null_fit.sides, rule).findings(f"{method} test")
+        oriented = null_fit.signs[:, None] * null_fit.null.directions
+        size = SizeCheck(fitted, null.gamma, null_fit.sides, rule, oriented)
+        yield from size.findings(f"{method} test")
+        if rule.inverts_covariance and len(null.gamma) > 1 and fitted.jackknife and fitted.df:
+            yield Finding("hotelling", restrictions=len(null.gamma), df=fitted.df)
+        if isinstance(rule, SharpWald):
+            yield Finding("weighted_by_covariance")
     elif resampler.wild:
+        if len(null.gamma) > 1 and is_robust(fitted):
+            yield Finding("weak_joint_bootstrap", "wald_without_bootstrap")
         yield from wild_bootstrap(null, null_fit.sides)

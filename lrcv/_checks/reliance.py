@@ -24,7 +24,7 @@ def decisive_bounds(
     if decision.statistic <= decision.critical_value or not len(null.beta):
         return
     if rule.uses_likelihood:
-        problem = replace(rule.problem, statistic=decision.statistic)
+        problem = replace(problem, statistic=decision.statistic)
     fits = null_fit.fitted.params, null_fit.restricted.params
     binding = np.any([null.space.on_bound(params)[null.beta] for params in fits], axis=0)
     draws = max(draws or _DRAWS, min(decision.draws, 4 * _DRAWS))

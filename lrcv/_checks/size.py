@@ -7,6 +7,7 @@ degrees of freedom (Bell and McCaffrey 2002), and the test's own critical value 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from operator import itemgetter
 
 import numpy as np
 from scipy import special
@@ -17,7 +18,9 @@ from lrcv._contract.finding import Finding
 from lrcv._contract.fitted import Fitted
 from lrcv._critical.rule import Rule, SimulatedRule
 from lrcv._critical.simulation import Simulator
+from lrcv._critical.ssci import ShortAndSimple
 from lrcv._fitting.jackknife import UNSEEN_SHARE
+from lrcv._inference.methods import is_robust
 from lrcv._limit.ratios import TRatio
 from lrcv._linalg import inverse_root
 from lrcv._typing import Array
@@ -32,61 +35,95 @@ _TAIL_DRAWS = 100
 _MOST_MARGIN = 20  # a larger one comes from a variance near 0, and is no sign of safety
 
 
-def laws_of(fitted: Fitted, directions: Array) -> list[VarianceLaw]:
-    """Return the laws of the fit's covariance for these combinations of its own parameters.
-
-    Several are first turned to their principal axes, so that their spelling cannot matter.
-    """
-    own = slice(directions.shape[1])
-    cov = directions @ fitted.cov[own, own] @ directions.T
-    if len(directions) > 1:
-        root = inverse_root(directions @ fitted.inverse_hessian[own, own] @ directions.T)
-        variances, axes = np.linalg.eigh(root @ cov @ root.T)
-        directions, cov = axes.T @ root @ directions, np.diag(variances)
+def laws_of(fitted: Fitted, directions: Array, variances: Array) -> list[VarianceLaw]:
+    """Return the laws of these estimated variances of combinations of the model's parameters."""
 
     def compute() -> list[VarianceLaw]:
         accounts = fitted.model.influence(directions)
-        return [law for each in accounts for law in variance_laws(each, cov.diagonal())]
+        return [law for each in accounts for law in variance_laws(each, variances)]
 
-    return fitted.remembered((directions.tobytes(), cov.tobytes()), compute)
+    return fitted.remembered((directions.tobytes(), variances.tobytes()), compute)
 
 
 @dataclass(frozen=True)
 class SizeCheck:
     """A `rule` that tests the fit's parameters at the positions `tested`.
 
-    `sides` is 1 or -1 for each that is tested on that side alone, and otherwise 0.
+    `sides` is 1 or -1 for each that is tested on that side alone, and otherwise 0. `oriented` has
+    the rule's γ and β as combinations of the model's own parameters.
     """
 
     fitted: Fitted
     tested: Array
     sides: Array
     rule: Rule
+    oriented: Array | None = None
 
     def findings(self, test: str) -> Iterator[Finding]:
         """Yield a finding if the test, which has this name, rejects too often."""
-        space, alpha = self.fitted.space, self.rule.alpha
-        names = tuple(space.names[i] for i in self.tested)
-        directions = np.array([space.direction(i) for i in self.tested])
-        yield from _unseen(self.fitted, directions, names)
-        laws = laws_of(self.fitted, directions)
+        fitted, alpha = self.fitted, self.rule.alpha
+        names = tuple(fitted.space.names[i] for i in self.tested)
+        directions = np.array([fitted.space.direction(i) for i in self.tested])
+        yield from _unseen(fitted, directions, names)
+        if not (laws := self._laws(directions)):
+            return
         limit = 2 * special.ndtr(
             special.ndtri(alpha / 2) * special.ndtri(TOLERATED_SIZE / 2) / special.ndtri(0.025)
         )
-        law = max(laws, key=self._size, default=None)
-        if law is None or self._size(law) <= limit:
-            return
-        if (size := self._size(law, _margin(self.rule))) <= limit:
+        size, law = self._worst(laws)
+        if size > limit and (margin := _margin(self.rule)) > 1:
+            size = self._size(law, margin)
+        if size <= limit:
             return
         cure = law.cures.get(law.cause, law.cures["any"])
         if cure == "correct_by_hand" and law.scale < LEAST_CORRECTABLE:
             cure = "beyond_correction"
-        if df := self.fitted.unused_df:
-            with_t = replace(self, fitted=replace(self.fitted, df=df))
-            if max(map(with_t._size, laws)) <= limit:
-                cure = "use_t"
+        if (df := fitted.unused_df) and self._with_df(df)._worst(laws)[0] <= limit:
+            cure = "use_t"
         facts = {"test": test, "names": names, "alpha": alpha, "size": size, "df": law.df}
-        yield Finding("size", cure, law.cause, **facts, inflation=1 / law.scale, **law.facts)
+        facts |= {"inflation": 1 / law.scale, "by_bounds": all(law is not each for each in laws)}
+        yield Finding("size", cure, law.cause, **facts, **law.facts)
+
+    def _laws(self, directions: Array) -> list[VarianceLaw]:
+        """Return the laws along the tested block's principal axes, whatever the null's spelling."""
+        block = np.ix_(self.tested, self.tested)
+        variances = self.fitted.cov[block].diagonal()
+        if len(directions) > 1:
+            root = inverse_root(self.fitted.inverse_hessian[block])
+            variances, axes = np.linalg.eigh(root @ self.fitted.cov[block] @ root.T)
+            directions = axes.T @ root @ directions
+        return laws_of(self.fitted, directions, variances)
+
+    def _with_df(self, df: float) -> "SizeCheck":
+        rule = self.rule
+        rule = type(rule)(replace(rule.problem, df=df), rule.alpha, rule.fixed_eta)
+        return replace(self, fitted=replace(self.fitted, df=df), rule=rule)
+
+    def _worst(self, laws: list[VarianceLaw]) -> tuple[float, VarianceLaw]:
+        """Return the size under the worst of the laws, and the law that is most to blame."""
+        if isinstance(self.rule, ShortAndSimple) and any(s.helped for s in self.rule.sides):
+            return self._with_bounds(self.rule, laws)
+        return max(((self._size(law), law) for law in laws), key=itemgetter(0))
+
+    def _with_bounds(
+        self, rule: ShortAndSimple, laws: list[VarianceLaw]
+    ) -> tuple[float, VarianceLaw]:
+        """Return the same for ssci, each of whose two t-ratios on a side has its own law."""
+        assert self.oriented is not None
+        upwards = np.sign(self.oriented[0] @ self.fitted.space.direction(self.tested[0]))
+        size, tails, normal = 0.0, [], TRatio(None)
+        for side in rule.sides:
+            plain, sharpened = side.critical_values
+            tails.append(_worst_tail(laws, upwards * side.sign, plain))
+            if not side.helped:
+                size += tails[-1][0]
+                continue
+            direction = side.combination @ self.oriented
+            own_laws = laws_of(self.fitted, direction[None], np.array([side.variance])) or laws
+            tails.append(_worst_tail(own_laws, 1, sharpened))
+            quantiles = (normal.isf(np.clip(tail, 1e-12, 0.99)) for tail, _ in tails[-2:])
+            size += normal.either_exceeds(next(quantiles), next(quantiles), side.correlation)
+        return size, max(tails, key=itemgetter(0))[1]
 
     def _size(self, law: VarianceLaw, margin: float = 1.0) -> float:
         """Return the size, if the critical value is `margin` times what the level needs."""
@@ -117,7 +154,7 @@ class SizeCheck:
 
         A statistic with the inverse of a sandwich in it has Hotelling's law.
         """
-        q, one_sided, df = len(self.sides), int(np.count_nonzero(self.sides)), self.fitted.df
+        q, one_sided, df = len(self.sides), int(np.count_nonzero(self.sides)), self.rule.problem.df
         dims = np.arange(max(q - one_sided, 1), q + 1)
         weights = special.binom(one_sided, q - dims) / 2**one_sided
 
@@ -130,8 +167,10 @@ class SizeCheck:
             return level
         critical = self._as_wald(margin * math.exp(brentq(excess, -30, 60)), law)
         critical *= law.scale / (1 + law.bias**2)
+        if df and self.fitted.df:  # the test itself may have taken Hotelling's law
+            critical *= self.fitted.df / df
         left = np.full(len(dims), law.df)
-        if self.rule.inverts_covariance and not law.pooled:
+        if (self.rule.inverts_covariance or not is_robust(self.fitted)) and not law.pooled:
             left = np.maximum(law.df - dims + 1, 0.01)
         return float(weights @ special.fdtrc(dims, left, critical * left / (law.df * dims)))
 
@@ -157,9 +196,13 @@ def _tail(law: VarianceLaw, sign: int, critical: float) -> float:
     return TRatio(law.df).sf(symmetric - sign * law.bias)
 
 
+def _worst_tail(laws: list[VarianceLaw], sign: int, critical: float) -> tuple[float, VarianceLaw]:
+    return max(((_tail(law, sign, critical), law) for law in laws), key=itemgetter(0))
+
+
 def _unseen(fitted: Fitted, directions: Array, names: tuple[str, ...]) -> Iterator[Finding]:
     """Yield a finding for each estimate that rests on a unit that the jackknife cannot omit."""
-    if not fitted.cov_type.startswith("jackknife"):
+    if not fitted.jackknife:
         return
     for influence in fitted.model.influence(directions):
         assert influence.unseen is not None

@@ -185,9 +185,8 @@ def _pooled(influence: Influence, reported: Array) -> VarianceLaw:
     """Return the law of a variance that takes all the rows' errors to be alike."""
     h, e, design = influence.rows, influence.residuals, influence.design
     if design is None:
-        facts: dict[str, float | str] = dict(influence.facts)
-        harms = {"few_groups": 1.0}
-        return VarianceLaw(influence.factor or 1, influence.df, harms, facts, 0, 0, True, True)
+        scale, df, harms = influence.factor or 1, influence.df, {"few_groups": np.inf}
+        return VarianceLaw(scale, df, harms, {}, pooled=True, profiled=df < np.inf)
     df, squares = max(design.unexplained.sum(), 1.0), np.square(h)
     scales = reported / (squares.sum(axis=0) * (e @ e) / df)
     if influence.factor is not None:

@@ -1,5 +1,6 @@
 """What every method is given."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -27,6 +28,8 @@ class LimitProblem:
     room: Array  # the distance from each β's bound to its opposite one
     nobs: int | None
     df: float | None = None  # of an estimated variance, which makes the draws Student's
+    # If `cov` is the jackknife's: the corrected variance and df of any weights on (γ, β).
+    jackknife: Callable[[Array], tuple[float, float | None]] | None = None
 
     @property
     def beta_cov(self) -> Array:
@@ -52,10 +55,26 @@ class LimitProblem:
             constrained_beta=self.constrained_beta[kept],
             room=self.room[kept],
         )
+        if jackknife := self.jackknife:
+            to_whole = np.eye(law.dim)[rows]
+            freer = replace(freer, jackknife=lambda weights: jackknife(weights @ to_whole))
         if not moves_statistic:
             return freer
         before, after = self._quadratic_statistic(), freer._quadratic_statistic()
         return replace(freer, statistic=self.statistic * after / before if before else after)
+
+    def weighted_by_covariance(self, inverted: int) -> "LimitProblem":
+        """Return the problem whose statistic is Wald's, from the one-step estimate alone.
+
+        The jackknife's covariance is about Wishart with K degrees of freedom. Inverting q of its
+        dimensions then gives Hotelling's law, whose denominator is χ²(K - q + 1) / K.
+        """
+        cov, df, inflation = self.law.cov, self.df, 1.0
+        if self.jackknife and self.df:
+            df = max(self.df - inverted + 1, 1.0)
+            inflation = self.df / df
+        wald = replace(self, law=LimitLaw(cov, inflation * cov, self.law.gamma_lower), df=df)
+        return replace(wald, statistic=wald._quadratic_statistic())
 
     def _quadratic_statistic(self) -> float:
         bounds, observed = np.zeros(len(self.beta)), np.r_[self.gamma, self.beta]

@@ -37,6 +37,15 @@ class Sharp(Uniform):
     searched, caveat = True, _SEARCHED
 
 
+class SharpWald(Sharp):
+    """The sharp test of the one-step estimate, with the restrictions weighed by its covariance."""
+
+    inverts_covariance, title = True, "Wald test within the bounds"
+
+    def __init__(self, problem: LimitProblem, alpha: float, eta: float | None = None) -> None:
+        super().__init__(problem.weighted_by_covariance(problem.law.n_gamma), alpha, eta)
+
+
 class Bound(SimulatedRule):
     """L∞(0, ∞), which lies above every L∞(b, b)."""
 
@@ -93,14 +102,14 @@ class Conditional(SimulatedRule):
     )
 
     def __init__(self, problem: LimitProblem, alpha: float, eta: float | None = None) -> None:
+        g = problem.law.n_gamma
         super().__init__(problem, alpha, eta)
-        g, cov, law = problem.law.n_gamma, problem.law.cov, problem.law.given_residual()
+        problem = problem.weighted_by_covariance(g)
+        cov, law = problem.law.cov, problem.law.given_residual()
         explained = cov[g:, :g] @ np.linalg.solve(cov[:g, :g], problem.gamma)
         # Measuring β from X makes the bounds -X, and leaves only γ random.
         self._x = problem.beta - explained
-        observed = np.concatenate([problem.gamma, explained])[None]
-        statistic = float(law.evaluate(self._x, self._x, observed, 1)[0])
-        self.problem = replace(problem, law=law, statistic=statistic)
+        self.problem = replace(problem, law=law)
 
     def closed_form(self) -> ClosedForm | None:
         return None if len(self.problem.beta) else super().closed_form()

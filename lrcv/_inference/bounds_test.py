@@ -5,6 +5,7 @@ its own inverse covariance. It is largest in law when every parameter is on its 
 """
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -66,7 +67,7 @@ def _problem(fitted: Fitted, seed: int, workers: int) -> LimitProblem:
     weight, step = inverse(correlation), np.clip(0.0, below / scale, above / scale)
     if not solve_box_qp(weight, np.zeros(len(rows)), below / scale, above / scale, step):
         raise ConvergenceError("The test of the bounds failed. Drop nearly collinear variables.")
-    return LimitProblem(
+    problem = LimitProblem(
         law,
         Normals(len(rows), seed, workers),
         statistic=float(step @ weight @ step),
@@ -76,4 +77,6 @@ def _problem(fitted: Fitted, seed: int, workers: int) -> LimitProblem:
         room=np.full(k, np.inf),
         nobs=fitted.nobs,
         df=fitted.df,
+        jackknife=fitted.jackknife,
     )
+    return replace(problem.weighted_by_covariance(len(rows)), statistic=problem.statistic)

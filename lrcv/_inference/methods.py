@@ -1,10 +1,13 @@
 """Which rule a method's name stands for, under a given null."""
 
+import numpy as np
+
 from lrcv._arguments import quoted
-from lrcv._contract.fitted import Null
+from lrcv._contract.fitted import Fitted, Null
 from lrcv._contract.space import DependenceError
 from lrcv._critical.registry import METHODS
 from lrcv._critical.rule import ExactRule, Rule, SimulatedRule
+from lrcv._critical.simulated_rules import Sharp, SharpWald
 
 AUTO = "auto"
 CHOICES = (*METHODS, AUTO)
@@ -25,12 +28,26 @@ def chosen_rule(
     """Return the name of the method that runs, and its rule.
 
     "auto" never looks at an estimate, so it is no pretest. ssci rests on a normal one-step
-    estimate, which a linear mean has and a variance has not.
+    estimate, which a linear mean has and a variance has not. So does weighing several
+    restrictions by a robust covariance, without which one imprecise estimate hides the rest.
     """
-    if method == AUTO:
-        is_linear = not null.directions[: len(null.gamma), null.fitted.n_linear :].any()
-        method = "ssci" if is_linear and len(null.gamma) == 1 and not bootstrap else "sharp"
-    return method, METHODS[method]
+    if method != AUTO:
+        return method, METHODS[method]
+    if bootstrap or not is_linear(null):
+        return "sharp", Sharp
+    if len(null.gamma) == 1:
+        return "ssci", METHODS["ssci"]
+    return "sharp", SharpWald if is_robust(null.fitted) else Sharp
+
+
+def is_linear(null: Null) -> bool:
+    """Return whether the null is about a linear mean or given estimates alone."""
+    return not null.directions[: len(null.gamma), null.fitted.n_linear :].any()
+
+
+def is_robust(fitted: Fitted) -> bool:
+    """Return whether the fit's covariance is another matrix than the inverse of its Hessian."""
+    return not np.array_equal(fitted.cov, fitted.inverse_hessian)
 
 
 def require_bootstrap(method: str) -> None:

@@ -2,6 +2,7 @@
 
 from copy import copy
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -63,7 +64,14 @@ class NullFit:
             (null.space.upper - null.space.lower)[null.beta],
             fitted.nobs,
             fitted.df,
+            self._jackknife if fitted.jackknife else None,
         )
+
+    def _jackknife(self, weights: Array) -> tuple[float, float | None]:
+        assert self.fitted.jackknife
+        direction = weights * self.signs @ self.null.directions
+        compute = partial(self.fitted.jackknife, direction)
+        return self.fitted.remembered(("variance", direction.tobytes()), compute)
 
     def without_dependent_bounds(self) -> "NullFit":
         """Return the same test with no bound that γ depends on among its nuisance parameters.

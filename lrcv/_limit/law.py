@@ -40,9 +40,6 @@ class LimitLaw:
             )
         self.cov, self.gamma_lower = cov, gamma_lower
         self.dim, self.n_gamma = len(metric), len(gamma_lower)
-        self._standardise(metric)
-
-    def _standardise(self, metric: Array) -> None:
         self.metric = metric
         correlation, self.scale = unit_diagonal(metric)
         self._padded = np.eye(2 * self.dim)
@@ -87,10 +84,9 @@ class LimitLaw:
         return float(np.square(self._factor[: self.n_gamma]).sum() / self.n_gamma)
 
     def given_residual(self) -> "LimitLaw":
-        """Return the law that weights by `cov` itself, and in which β moves only with γ."""
+        """Return the same law, but with β moving only as far as it is correlated with γ."""
         law = copy(self)
-        law._standardise(self.cov)
-        law._factor[:, self.n_gamma :] = 0
+        law._factor = self._factor * (np.arange(self.dim) < self.n_gamma)
         return law
 
     def simulate(

@@ -1,9 +1,12 @@
 """A regression whose tests allow for the jackknife's bias and degrees of freedom."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
+from scipy import linalg
 
+from lrcv._arguments import quoted
 from lrcv._contract.fitted import Fitted
 from lrcv._fitting.error_model import error_model
 from lrcv._fitting.jackknife import UNSEEN_SHARE
@@ -11,46 +14,62 @@ from lrcv._fitting.quadratic_form import ErrorModel, moments
 from lrcv._models.regression.linear import Linear
 from lrcv._typing import Array
 
+_NO_VARIANCE = 1e-8  # of the true one
+
 
 @dataclass
 class Jackknifed(Linear):
     use_t: bool
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._known: dict[int, tuple[float, float]] = {}
-
     def with_small_sample_correction(
         self, fitted: Fitted, tested: Array, nuisance: Array
     ) -> Fitted:
-        biases = np.ones(len(self.space.names))
-        for i in (*tested, *nuisance):
-            biases[i] = self._moments(i)[0]
-        # A bias below 1 is variance that went unseen, which says nothing of any covariance.
-        scales, cov = np.sqrt(np.maximum(biases, 1)), self.space.all_covariances(self.cov)
-        variances, cov = cov.diagonal() / biases, cov / np.outer(scales, scales)
-        np.fill_diagonal(cov, variances)
-        df = min(self._moments(i)[1] for i in tested) if self.use_t else None
-        return replace(fitted, cov=cov, df=df)
+        """Return the fit with an unbiased covariance for these positions.
 
-    def _moments(self, i: int) -> tuple[float, float]:
-        """Return the variance's mean over the true one, and its degrees of freedom."""
-        if i not in self._known:
-            [one] = self.influence(self.space.direction(i)[None])
-            assert one.weights is not None
-            assert one.design is not None
-            assert one.unseen is not None
-            [units], true = one.dimensions, np.square(one.rows).sum()
-            mean, df = moments(one.weights, units, one.design, ErrorModel())
-            if (scale := mean.item() / true) < 1e-8:
+        The tested block is corrected along its principal axes, so that neither a base level nor
+        any other spelling of a joint null can matter.
+        """
+        space = fitted.space
+        biases, turn = np.ones(len(space.names)), np.eye(len(space.names))
+        for rows in *nuisance[:, None], tested:
+            directions = np.array([space.direction(i) for i in rows])
+            found = fitted.remembered(directions.tobytes(), partial(self._bias, directions))
+            biases[rows], turn[np.ix_(rows, rows)], df = found
+            if biases[rows].min() < _NO_VARIANCE:
                 raise ValueError(
-                    f"The jackknife has no variance for {self.space.names[i]!r}, which one unit "
-                    'alone identifies. Leave out less at a time, or use cov="nonrobust".'
+                    f"The jackknife has no variance for {quoted(space.names[i] for i in rows)}, "
+                    "which one unit alone identifies. Leave out less at a time, or use "
+                    'cov="nonrobust".'
                 )
-            if one.clusters and one.unseen.item() > UNSEEN_SHARE * true:
-                # The bias then stands in for a whole cluster's variance, shared shock and all.
-                errors = error_model(one, units)
-                mean = moments(one.weights, units, one.design, errors)[0]
-                scale = min(scale, mean.item() / errors.of_sums(one.rows, units).sum())
-            self._known[i] = scale, df
-        return self._known[i]
+        cov = turn @ space.all_covariances(self.cov) @ turn.T
+        # A bias below 1 is variance that went unseen, which says nothing of any covariance.
+        variances, scales = cov.diagonal() / biases, np.sqrt(np.maximum(biases, 1))
+        cov = cov / np.outer(scales, scales)
+        np.fill_diagonal(cov, variances)
+        back = np.linalg.inv(turn)
+        return replace(fitted, cov=back @ cov @ back.T, df=df, jackknife=self._variance)
+
+    def _variance(self, direction: Array) -> tuple[float, float | None]:
+        """Return one combination's unbiased variance, which may be unknown, and its df."""
+        [bias], _, df = self._bias(direction[None])
+        return direction @ self.cov @ direction / bias if bias > _NO_VARIANCE else np.inf, df
+
+    def _bias(self, directions: Array) -> tuple[Array, Array, float | None]:
+        """Return the jackknife's mean over the true variance along each principal axis of these
+        combinations, the axes as rows, and the degrees of freedom.
+        """
+        [each] = self.influence(directions)
+        assert each.weights is not None
+        assert each.design is not None
+        assert each.unseen is not None
+        [units] = each.dimensions
+        mean, df = moments(each.weights, units, each.design, ErrorModel())
+        biases, axes = linalg.eigh(mean, each.rows.T @ each.rows)
+        unseen = (axes.T @ each.unseen @ axes).diagonal() > UNSEEN_SHARE
+        for j in np.flatnonzero(unseen) if each.clusters else ():
+            # The bias then stands in for a whole cluster's variance, shared shock and all.
+            axis = each.along(axes.T[[j]])
+            errors = error_model(axis, units)
+            mean = moments(each.weights @ axes[:, [j]], units, each.design, errors)[0]
+            biases[j] = min(biases[j], mean.item() / errors.of_sums(axis.rows, units).sum())
+        return biases, axes.T, df if self.use_t else None

@@ -2,7 +2,8 @@
 
 WARNINGS = {
     "size": "The {test} of {names} at {alpha:percent} would reject about {size:percent} of true "
-    "nulls in a sample like this one.",
+    "nulls in a sample like this one.{by_bounds: To use the bounds, it also tests a combination of "
+    "that estimate with the bounded ones, and the fault lies there.|}",
     "unseen_unit": "{share:.0%} of the variance of {names} comes from a {unit} that alone "
     "identifies it, and so cannot be left out. The test takes that {unit}'s errors to be like the "
     "rest, which no data can show. Only more such {unit}s can cure this.",
@@ -11,7 +12,15 @@ WARNINGS = {
     "bootstrap_skewed": "The bootstrap test of {names} may reject too often. The residuals are "
     "skewed, and so is the estimate, but resamples are symmetric.",
 }
-NOTES: dict[str, str] = {}
+NOTES = {
+    "hotelling": "The {restrictions} restrictions have Hotelling's law, with {df:.3g} degrees of "
+    "freedom, since the statistic inverts their estimated covariance.",
+    "weighted_by_covariance": 'For a joint null, method="auto" weighs the restrictions by their '
+    'robust covariance, as a Wald test does. By name, method="sharp" weighs them as the likelihood '
+    "ratio does, which can have much less power.",
+    "weak_joint_bootstrap": "The bootstrap weighs the restrictions as the likelihood ratio does, "
+    "and not by their robust covariance, so it can have much less power than a Wald test.",
+}
 DETAILS = {
     "few_units": "Its variance is estimated from only {count:,} {unit}s.",
     "uneven_units": "Its variance is estimated from, in effect, {effective:,.0f} of the {count:,} "
@@ -22,6 +31,8 @@ DETAILS = {
     "{autocorrelation:.2f}.",
     "many_lags": "With {lags} lags in {count:,} periods, its variance has few degrees of freedom.",
     "unequal_variances": "The covariance takes the errors' variance to be constant, and it is not.",
+    "wald_without_bootstrap": 'For that power, use fit(cov="jackknife") and method="auto", with no '
+    "bootstrap.",
     "use_t": "Use fit(use_t=True).",
     "jackknife": 'Use cov="jackknife".',
     "jackknife_one_way": 'Use cov="jackknife" with the column that has fewer clusters, if '
