@@ -32,7 +32,9 @@ def check_test(
             *interior_on_bound(fitted, null, restricted),
             *check_fit(fitted),
         ]
-    yield from null_fit.findings
+    for finding in null_fit.findings:
+        if not (finding.kind == "skewed_estimate" and rule.uses_likelihood):
+            yield finding
     if resampler is None:
         if not rule.uses_likelihood:
             for i in set(null.gamma) & set(null.fitted.skewed):

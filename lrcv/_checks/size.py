@@ -29,8 +29,7 @@ from lrcv._typing import Array
 TOLERATED_SIZE = 0.08
 # With this many degrees of freedom, Student's tails already hold half of the harm of skewness.
 SKEWNESS_DF = 6
-# A variance that is a smaller share of the truth says nothing about it.
-LEAST_CORRECTABLE = 0.2
+_LEAST_LEVEL = 1e-10
 _TAIL_DRAWS = 100
 _MOST_MARGIN = 20  # a larger one comes from a variance near 0, and is no sign of safety
 
@@ -76,12 +75,13 @@ class SizeCheck:
         if size <= limit:
             return
         cure = law.cures.get(law.cause, law.cures["any"])
-        if cure == "correct_by_hand" and law.scale < LEAST_CORRECTABLE:
-            cure = "beyond_correction"
         if (df := fitted.unused_df) and self._with_df(df)._worst(laws)[0] <= limit:
             cure = "use_t"
         facts = {"test": test, "names": names, "alpha": alpha, "size": size, "df": law.df}
         facts |= {"inflation": 1 / law.scale, "by_bounds": all(law is not each for each in laws)}
+        if cure in ("smaller_level", "correct_by_hand", "transform"):
+            cure, facts["safe"] = "smaller_level", self._safe_level(law)
+            cure = cure if facts["safe"] else "no_safe_level"
         yield Finding("size", cure, law.cause, **facts, **law.facts)
 
     def _laws(self, directions: Array) -> list[VarianceLaw]:
@@ -125,12 +125,25 @@ class SizeCheck:
             size += normal.either_exceeds(next(quantiles), next(quantiles), side.correlation)
         return size, max(tails, key=itemgetter(0))[1]
 
-    def _size(self, law: VarianceLaw, margin: float = 1.0) -> float:
-        """Return the size, if the critical value is `margin` times what the level needs."""
+    def _safe_level(self, law: VarianceLaw) -> float:
+        """Return the level at which the test has the size that was asked for, or 0 if none has."""
+        alpha = self.rule.alpha
+
+        def excess(log_level: float) -> float:
+            return self._size(law, share=math.exp(log_level) / alpha) - alpha
+
+        least, most = math.log(_LEAST_LEVEL), math.log(alpha)
+        if not excess(least) < 0 < excess(most):
+            return 0.0
+        return math.exp(brentq(excess, least, most, xtol=0.01))
+
+    def _size(self, law: VarianceLaw, margin: float = 1.0, share: float = 1.0) -> float:
+        """Return the size at this `share` of the level, with `margin` times the critical value."""
         rule, side = self.rule, self.sides[0]
         level = rule.alpha
         if isinstance(rule, SimulatedRule) and rule.searched:
             level -= rule.eta
+        level *= share
         if len(self.tested) > 1:
             return self._joint_size(law, level, margin)
         critical = margin * TRatio(self.fitted.df).isf(level if side else level / 2) ** 2

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +32,7 @@ class VarianceLaw:
     scale: float
     df: float
     harms: dict[str, float]
-    facts: dict[str, float | str]
+    facts: dict[str, Any]
     skewness: float = 0.0
     bias: float = 0.0
     pooled: bool = False
@@ -60,13 +62,14 @@ def _laws(influence: Influence, reported: Array) -> Iterator[VarianceLaw]:
     if influence.weights is None:
         yield _pooled(influence, reported)
     elif influence.design is None:
-        yield _with_lags(_by_shares(influence), influence.scores, influence.lags)
+        law = _named(_by_shares(influence), *influence.dimensions, *influence.names or [None])
+        yield _with_lags(law, influence.scores, influence.lags)
     else:
-        for units in influence.dimensions:
+        for units, names in zip_longest(influence.dimensions, influence.names):
             scores = units.sums(influence.weights * influence.residuals[:, None])
             factors = _factors(influence, units, scores, reported)
             for law in _by_design(influence, units, scores, factors):
-                yield _with_lags(law, scores, influence.lags)
+                yield _with_lags(_named(law, units, names), scores, influence.lags)
 
 
 def _factors(influence: Influence, units: Units, scores: Array, reported: Array) -> Array | float:
@@ -83,8 +86,21 @@ def _law(scales: Array, df: float, shares: Array, unit: str, skewness: float) ->
     """Return the law for estimates with these scales, to whose variance units add `shares`."""
     scale, count = _harmonic_mean(scales), effective_count(shares)
     cause = "few_units" if count > 0.9 * len(shares) else "uneven_units"
-    facts: dict[str, float | str] = {"effective": count, "count": len(shares), "unit": unit}
+    facts: dict[str, Any] = {"effective": count, "count": len(shares), "unit": unit}
+    facts |= {"largest": shares.argmax(), "share": shares.max() / max(shares.sum(), 1e-300)}
     return VarianceLaw(scale, df, {cause: 1 / df + max(1 - scale, 0)}, facts, skewness)
+
+
+def _named(law: VarianceLaw, units: Units, names: Any) -> VarianceLaw:
+    """Return the law with a name for the unit that has the largest share of the variance."""
+    unit, row = law.facts["unit"], law.facts["largest"]
+    if units.codes is not None:
+        row = (units.codes == row).argmax()
+    if names is not None:
+        name = f"{unit} {names[row]}"
+    else:
+        name = f"{unit} {row}" if units.codes is None else f"the {unit} of row {row}"
+    return replace(law, facts=law.facts | {"largest": name})
 
 
 def _harmonic_mean(values: Array) -> float:
@@ -102,7 +118,9 @@ def _by_shares(influence: Influence) -> VarianceLaw:
     factor = influence.factor or 1.0
     law = _law(scales, df, shares.sum(axis=1), influence.unit or "observation", influence.skewness)
     return replace(
-        law, scale=law.scale * factor, harms=law.harms | {"estimated_weight": 1 - factor}
+        law,
+        scale=law.scale * factor,
+        harms=law.harms | {influence.cause or "estimated_weight": 1 - factor},
     )
 
 
@@ -185,7 +203,11 @@ def _pooled(influence: Influence, reported: Array) -> VarianceLaw:
     """Return the law of a variance that takes all the rows' errors to be alike."""
     h, e, design = influence.rows, influence.residuals, influence.design
     if design is None:
-        scale, df, harms = influence.factor or 1, influence.df, {"few_groups": np.inf}
+        scale, df, harms = (
+            influence.factor or 1,
+            influence.df,
+            {influence.cause or "few_groups": np.inf},
+        )
         return VarianceLaw(scale, df, harms, {}, pooled=True, profiled=df < np.inf)
     df, squares = max(design.unexplained.sum(), 1.0), np.square(h)
     scales = reported / (squares.sum(axis=0) * (e @ e) / df)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -78,10 +79,12 @@ class Influence:
     clusters: Sequence[Array] = ()
     lags: int | None = None
     root_weights: Array | None = None
+    names: Sequence[Any] = ()  # for each dimension, each row's label or that of its cluster
     unit: str = ""  # what a row stands for, if it is not a row of the data
     factor: float | None = None  # on the plain covariance, if it cannot be read off the fit's
     unseen: Array | None = None  # the part of rows′rows from units that a jackknife cannot omit
     # The rest are for a model with no design.
+    cause: str = ""  # of a `factor` below 1
     scores: Array | None = None  # each row's term in the covariance, if that has lags
     df: float = np.inf  # of a pooled variance that the likelihood estimates again under the null
     skewness: float = 0.0  # of the estimate

@@ -50,6 +50,9 @@ def summarise(ols: LeastSquares, cov: str, maxlags: Any, groups: Any, use_t: Any
         clusters=clusters,
         lags=lags if cov == "HAC" else None,
         root_weights=ols.root,
+        names=()
+        if clusters
+        else [ols.sample.rows if ols.sample.labels is None else ols.sample.labels],
     )
     counts = [int(codes.max()) + 1 for codes in clusters]
     df = min(counts) - 1 if clusters else ols.df
@@ -152,6 +155,6 @@ def _cures(ols: LeastSquares, cov: str, clusters: Sequence[Array], use_t: bool) 
     elif cov == "jackknife" and ols.effects is not None and not clusters:
         cure = "jackknife_by_effect"
     elif cov == "jackknife":
-        cure = "more_alike"
+        cure = "smaller_level"
     can_pool = not clusters and ols.root is None
     return {"any": cure, "skewed": "transform_or_pool" if can_pool else "transform"}

@@ -24,7 +24,7 @@ NOTES = {
 DETAILS = {
     "few_units": "Its variance is estimated from only {count:,} {unit}s.",
     "uneven_units": "Its variance is estimated from, in effect, {effective:,.0f} of the {count:,} "
-    "{unit}s.",
+    "{unit}s, and {share:.0%} of it comes from {largest}.",
     "skewed": "Its variance is estimated from, in effect, {effective:,.0f} of the {count:,} "
     "{unit}s, whose errors are skewed.",
     "persistent_scores": "The scores are too persistent for {lags} lags, with autocorrelation "
@@ -33,6 +33,9 @@ DETAILS = {
     "unequal_variances": "The covariance takes the errors' variance to be constant, and it is not.",
     "wald_without_bootstrap": 'For that power, use fit(cov="jackknife") and method="auto", with no '
     "bootstrap.",
+    "smaller_level": "No option mends this, so read the test as significant at {alpha:percent} only "
+    "if its p-value is below {safe:.2g}. For an interval, pass that as alpha.",
+    "no_safe_level": "No option mends this, so do not report the p-value or the interval.",
     "use_t": "Use fit(use_t=True).",
     "jackknife": 'Use cov="jackknife".',
     "jackknife_one_way": 'Use cov="jackknife" with the column that has fewer clusters, if '
@@ -40,7 +43,6 @@ DETAILS = {
     "jackknife_blocks": 'Use cov="jackknife" with five blocks of time as groups, as in '
     "5 * np.arange(n) // n. If a series has a trend or a unit root, difference it first.",
     "jackknife_by_effect": "Pass the absorbed effect with the most levels as groups.",
-    "more_alike": "Make the units more alike, as by a skewed variable's logarithm.",
     "transform": "Make y less skewed, as by its logarithm, or use more data.",
     "transform_or_pool": "Make y less skewed, as by its logarithm. If it is 0 or 1, or its errors "
     'are alike under the null, use cov="nonrobust".',
