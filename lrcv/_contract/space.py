@@ -3,30 +3,20 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from scipy.linalg import null_space
 
 from lrcv._typing import Array
 
-
-def outside_names(pattern: str) -> str:
-    """`pattern`, where it is outside backticks and brackets, since all that follows is balanced."""
-    balanced = plain = r"`[^`]*`|[^`()\[\]]"
-    for _ in range(5):
-        balanced = rf"{plain}|[(\[](?:{balanced})*[)\]]"
-    return rf"{pattern}(?=(?:{balanced})*$)"
-
-
-EQUALS = outside_names("==?")
+# An equals sign outside backticks and brackets, after which all that follows is balanced.
+_BALANCED = _PLAIN = r"`[^`]*`|[^`()\[\]]"
+for _ in range(5):
+    _BALANCED = rf"{_PLAIN}|[(\[](?:{_BALANCED})*[)\]]"
+EQUALS = rf"==?(?=(?:{_BALANCED})*$)"
 _RANK_TOLERANCE = 1e-10
-
-
-class UnreadableError(ValueError):
-    """A name is neither a parameter nor an expression. The parser does not know its argument."""
-
-    def naming(self, argument: str) -> ValueError:
-        return ValueError(f"{argument} names {self}")
+_ROUNDING = 1e-12
 
 
 class DependenceError(ValueError):
@@ -48,6 +38,8 @@ class Space:
     weights: Array | None = None
     offsets: Array | None = None
     terms: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # a formula's, by columns
+    references: Mapping[str, Any] = field(default_factory=dict)  # each factor's reference level
+    left_out: Mapping[str, str] = field(default_factory=dict)  # why a name cannot be tested
 
     @property
     def n_own(self) -> int:
@@ -58,11 +50,17 @@ class Space:
         return np.isfinite(self.lower) | np.isfinite(self.upper)
 
     def direction(self, i: int) -> Array:
-        """Parameter `i` as a combination of the model's own."""
+        """Return parameter `i` as a combination of the model's own."""
         return np.eye(1, self.n_own, i)[0] if self.weights is None else self.weights[i]
 
+    def directions(self, rows: Sequence[int]) -> Array:
+        """Return the directions of `rows`, with the parameters' units taken out."""
+        weights = np.array([self.direction(i) for i in rows])
+        weights = weights[:, weights.any(axis=0)]
+        return weights / np.abs(weights).max(axis=0)
+
     def dependent(self, rows: Sequence[int]) -> list[int]:
-        """Those of `rows` that take part in a linear dependence, whatever the parameters' units."""
+        """Return those of `rows` that take part in a linear dependence, whatever the units."""
         if len(rows) < 2 or self.weights is None:
             return []
         weights = self.weights[list(rows)]
@@ -75,21 +73,38 @@ class Space:
     def is_equation(self, i: int) -> bool:
         return i >= self.n_own and bool(re.search(EQUALS, self.names[i]))
 
+    def range_of(self, i: int, rows: Sequence[int]) -> tuple[float, float]:
+        """Return the least and the most of row `i` within the bounds on `rows`, which fix it."""
+        assert self.offsets is not None
+        directions = self.directions([i, *rows])
+        lengths = np.linalg.norm(directions, axis=1)
+        unit = directions / lengths[:, None]
+        parts = np.linalg.lstsq(unit[1:].T, unit[0])[0]
+        used = np.abs(parts) > _ROUNDING
+        parts, at = (parts * lengths[0] / lengths[1:])[used], np.array(rows)[used]
+        terms = np.sort(parts * ([self.lower[at], self.upper[at]] - self.offsets[at]), axis=0)
+        ends = terms.sum(axis=1) + self.offsets[i]
+        # Rounding must not decide whether an end is on a bound, or on 0.
+        size = np.abs(terms[np.isfinite(terms)]).sum() + abs(self.offsets[i])
+        for mark in filter(np.isfinite, [0.0, self.lower[i], self.upper[i]]):
+            ends[np.abs(ends - mark) <= _ROUNDING * size] = mark
+        return ends[0], ends[1]
+
     def plus(self, name: str, weights: Array, offset: float) -> "Space":
-        """With one more expression, which is free."""
+        """Return the space with one more expression, which is free."""
         n = self.n_own
-        return Space(
-            (*self.names, name),
-            np.r_[self.lower, -np.inf],
-            np.r_[self.upper, np.inf],
-            np.r_[self.interior, False],
-            np.vstack([np.eye(n) if self.weights is None else self.weights, weights]),
-            np.r_[np.zeros(n) if self.offsets is None else self.offsets, offset],
-            self.terms,
+        return replace(
+            self,
+            names=(*self.names, name),
+            lower=np.r_[self.lower, -np.inf],
+            upper=np.r_[self.upper, np.inf],
+            interior=np.r_[self.interior, False],
+            weights=np.vstack([np.eye(n) if self.weights is None else self.weights, weights]),
+            offsets=np.r_[np.zeros(n) if self.offsets is None else self.offsets, offset],
         )
 
     def all_values(self, own: Array) -> Array:
-        """Every name's value, from the model's own parameters."""
+        """Return every name's value, from the model's own parameters."""
         return own if self.weights is None else self.weights @ own + self.offsets
 
     def all_covariances(self, own: Array) -> Array:

@@ -19,24 +19,23 @@ from lrcv._typing import Array
 # wherever the truth is.
 _FAR = 4
 _MOST_CHOICES = 200
-_ROUNDING = 1e-12
 
 
 def without_dependent_bounds(null: Null, interior: Array) -> Null:
-    """The same null, in a space whose tested and bounded rows are linearly independent."""
+    """Return the same null, in a space whose tested and bounded rows are linearly independent."""
     space, tested = null.space, null.gamma.tolist()
     dependent = _dependent_bounds(space, tested)
     if not dependent:
         return null
     fixed = space.fixing(null.gamma, null.values)
-    directions = _directions(space, tested + dependent)
+    directions = space.directions(tested + dependent)
     surplus = len(directions) - int(np.linalg.matrix_rank(directions))
 
     def safety(lifted: tuple[int, ...]) -> float:
         kept = tested + [j for j in dependent if j not in lifted]
         if space.dependent(kept):
             return -np.inf
-        ranges = [_range(fixed, j, kept) for j in lifted]
+        ranges = [fixed.range_of(j, kept) for j in lifted]
         for j, (least, most) in zip(lifted, ranges, strict=True):
             if least > space.upper[j] or most < space.lower[j]:
                 raise ValueError(
@@ -64,9 +63,9 @@ def without_dependent_bounds(null: Null, interior: Array) -> Null:
 
 
 def reach(space: Space, i: int) -> tuple[float, float]:
-    """The values that row `i` can take, by its own bounds or those that it depends on."""
+    """Return the values that row `i` can take, by its own bounds or those that it depends on."""
     if dependent := _dependent_bounds(space, [i]):
-        return _range(space, i, dependent)
+        return space.range_of(i, dependent)
     return space.lower[i], space.upper[i]
 
 
@@ -77,33 +76,8 @@ def _dependent_bounds(space: Space, tested: list[int]) -> list[int]:
     return [j for j in space.dependent(tested + bounded) if j not in tested]
 
 
-def _directions(space: Space, rows: list[int]) -> Array:
-    """A row each, with the parameters' units taken out."""
-    weights = np.array([space.direction(i) for i in rows])
-    weights = weights[:, weights.any(axis=0)]
-    return weights / np.abs(weights).max(axis=0)
-
-
-def _range(space: Space, i: int, rows: list[int]) -> tuple[float, float]:
-    """The least and the most of row `i` within the bounds on `rows`, which determine it."""
-    assert space.offsets is not None
-    directions = _directions(space, [i, *rows])
-    lengths = np.linalg.norm(directions, axis=1)
-    unit = directions / lengths[:, None]
-    parts = np.linalg.lstsq(unit[1:].T, unit[0])[0]
-    used = np.abs(parts) > _ROUNDING
-    parts, at = (parts * lengths[0] / lengths[1:])[used], np.array(rows)[used]
-    terms = np.sort(parts * ([space.lower[at], space.upper[at]] - space.offsets[at]), axis=0)
-    ends = terms.sum(axis=1) + space.offsets[i]
-    # Rounding must not decide whether an end is on a bound, or on 0.
-    size = np.abs(terms[np.isfinite(terms)]).sum() + abs(space.offsets[i])
-    for mark in filter(np.isfinite, [0.0, space.lower[i], space.upper[i]]):
-        ends[np.abs(ends - mark) <= _ROUNDING * size] = mark
-    return ends[0], ends[1]
-
-
 def _clearance(fitted: Fitted, j: int, least: float, most: float, assumed: bool) -> float:
-    """Standard errors from `j`'s one-step estimate to any bound that its range oversteps."""
+    """Return the standard errors from `j`'s one-step estimate to a bound that its range passes."""
     space, gaps = fitted.space, [np.inf]
     if assumed and not space.on_bound(fitted.params)[j]:
         return np.inf

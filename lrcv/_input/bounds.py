@@ -1,28 +1,48 @@
 """A user's named values and `bounds`, as a vector and a parameter space."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lrcv import _arguments as check
+from lrcv._contract.restrictions import with_restrictions
 from lrcv._contract.space import Space
-from lrcv._input.linear import respelled
 from lrcv._typing import Array
 
 Bounds = Mapping[Any, Sequence[float | None]] | None
 
 
 def parameter_space(names: tuple[str, ...], bounds: Bounds) -> Space:
-    bounds = {} if bounds is None else bounds
+    """Return the space of a model whose bounds must be on its own parameters."""
+    far = np.full(len(names), np.inf)
+    space = with_bounds(Space(names, -far, far, np.zeros(len(names), bool)), bounds)
+    check.known_names(space.names[len(names) :], names, "bounds")
+    return space
+
+
+def with_bounds(space: Space, bounds: Bounds) -> Space:
+    """Return a free space with these bounds, and with a row for each expression among them."""
+    if bounds is None:
+        return space
     if not isinstance(bounds, Mapping):
         raise TypeError(
-            f"bounds must map names to (lower, upper) pairs, as in {{{names[-1]!r}: (0, None)}}."
+            "bounds must map names to (lower, upper) pairs, as in "
+            f"{{{space.names[-1]!r}: (0, None)}}."
         )
-    lower, upper = np.full(len(names), -np.inf), np.full(len(names), np.inf)
-    bounded = check.known_names((respelled(str(key), names) for key in bounds), names, "bounds")
-    for i, pair in zip(bounded, bounds.values(), strict=True):
+    bounded = []
+    for text in map(str, bounds):
+        space, (name, *others) = with_restrictions(space, text, "bounds")
+        if others or space.is_equation(space.names.index(name)):
+            raise ValueError(
+                f"bounds names {text!r}, which is not an expression with one value. Bound each "
+                'column by its own name, and write a >= b as {"a - b": (0, None)}.'
+            )
+        bounded.append(name)
+    names, lower, upper = space.names, space.lower.copy(), space.upper.copy()
+    for i, pair in zip(check.known_names(bounded, names, "bounds"), bounds.values(), strict=True):
         if not isinstance(pair, tuple | list | np.ndarray) or len(pair) != 2:
             raise TypeError(
                 f"The bounds of {names[i]!r} must be a pair such as (0, None), not {pair!r}."
@@ -36,13 +56,13 @@ def parameter_space(names: tuple[str, ...], bounds: Bounds) -> Space:
                 f"The bounds of {names[i]!r} are in the wrong order or equal: {tuple(pair)}. "
                 "Give (lower, upper), with lower below upper."
             )
-    space = Space(names, lower, upper, interior=np.zeros(len(names), bool))
+    space = replace(space, lower=lower, upper=upper)
     check.bounded_count(int(space.bounded.sum()))
     return space
 
 
 def named_vector(value: Any, argument: str) -> tuple[tuple[str, ...], Array]:
-    """A dict or Series gives the names. An array's entries are x0, x1 and so on."""
+    """Return the names and the values of a dict or Series. An array's are x0, x1 and so on."""
     if isinstance(value, Mapping | pd.Series):
         names = tuple(str(name) for name, _ in value.items())
         values = np.array([check.number(v, f"{argument}[{k!r}]") for k, v in value.items()])

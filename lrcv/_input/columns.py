@@ -1,13 +1,14 @@
 """Users' arrays and frames as checked, named, private copies."""
 
 from collections import Counter
-from collections.abc import Collection
-from dataclasses import dataclass, replace
-from datetime import datetime
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import null_space
 
 from lrcv import _arguments as check
 from lrcv._input.frames import as_pandas, require_readable, row_labels
@@ -16,6 +17,9 @@ from lrcv._input.precision import MARGIN
 from lrcv._input.time_order import row_label
 from lrcv._typing import Array
 
+COLLINEAR = 1e-10  # a smaller ratio of singular values leaves under six digits of a coefficient
+_MOST_LISTED = 8
+_INVOLVED = 1e-6  # a smaller weight in a combination of unit columns is rounding error
 _SMALLER = "Use fewer columns. Regression takes fixed effects as labels, in absorb."
 
 
@@ -24,6 +28,7 @@ class Columns:
     """One argument's numbers, a column for each variable. Arrays have no `index`.
 
     `rounding` is what single precision may have done to a formula's values, if anything.
+    `terms`, `references` and `left_out` are as in `Space`, and `notes` are for every summary.
     """
 
     argument: str
@@ -31,6 +36,10 @@ class Columns:
     values: Array
     index: pd.Index | None
     rounding: Array | None = None
+    terms: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    references: Mapping[str, Any] = field(default_factory=dict)
+    left_out: Mapping[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def read(cls, data: Any, argument: str) -> "Columns":
@@ -72,6 +81,45 @@ class Columns:
             rounding=None if self.rounding is None else self.rounding[:, kept],
         )
 
+    def without_redundant(self, triangle: Array, tolerance: float) -> "Columns":
+        """Return these without each column of a longer term that the others determine.
+
+        A formula has no way to drop such a column. `triangle` is the R factor of the values.
+        """
+        lengths = np.linalg.norm(triangle, axis=0)
+        if (abs(triangle.diagonal()) > tolerance * lengths).all():
+            return self
+        unit = triangle / np.where(lengths, lengths, 1)
+        term_of = {name: columns for columns in self.terms.values() for name in columns}
+        levels = [f":{factor}[{level}]:" for factor, level in self.references.items()]
+        is_reference = [any(level in f":{name}:" for level in levels) for name in self.names]
+        # A reference level goes first, so that the others are contrasts with it. Then the last go.
+        dependences, dropped = null_space(unit, rcond=tolerance), []
+        for j in np.argsort(is_reference, kind="stable")[::-1]:
+            if np.linalg.norm(dependences[j]) > _INVOLVED:
+                dependences = dependences @ null_space(dependences[[j]])
+                dropped.append(j)
+        lost = [self.names[j] for j in sorted(dropped) if term_of.get(self.names[j], ())[1:]]
+        if not lost or len(lost) < len(dropped):
+            return self
+        kept, left_out = self.without(lost), dict(self.left_out)
+        weights = np.linalg.lstsq(np.delete(unit, dropped, axis=1), unit[:, dropped])[0]
+        for j, combination in zip(dropped, weights.T, strict=True):
+            name = self.names[j]
+            left_out[name] = "the other columns determine it, so it is left out of the model."
+            for other in compress(kept.names, abs(combination) > _INVOLVED):
+                if not is_reference[j] and other not in term_of[name]:
+                    left_out[other] = (
+                        f"the data cannot tell it from {name!r}, so its estimate is arbitrary. "
+                        "Drop the term of either, or merge levels that have no rows in common."
+                    )
+        terms = {
+            term: tuple(name for name in columns if name not in lost) or columns
+            for term, columns in self.terms.items()
+        }
+        note = f"{listing(lost)} determined by the other columns, and left out."
+        return replace(kept, terms=terms, left_out=left_out, notes=(*self.notes, note))
+
     def refuse(self, faulty: Array, fault: str, cure: str) -> None:
         """Raise for the first faulty cell, naming its column and its row or date."""
         if faulty.any():
@@ -81,6 +129,14 @@ class Columns:
             if self.argument not in ("y", "weights"):
                 what = f"Column {self.names[column]!r} of {self.argument}"
             raise ValueError(f"{what} {fault} at {where}. {cure}")
+
+
+def listing(names: Sequence[str]) -> str:
+    """Return the start of a sentence about these columns, up to its verb."""
+    if len(names) == 1:
+        return f"Column {names[0]!r} is"
+    more = f" and {len(names) - _MOST_LISTED:,} more" if names[_MOST_LISTED:] else ""
+    return f"Columns {check.quoted(names[:_MOST_LISTED])}{more} are"
 
 
 def _numbers(column: pd.Series, name: str, argument: str) -> Array:
@@ -97,25 +153,23 @@ def _numbers(column: pd.Series, name: str, argument: str) -> Array:
 
 
 def shared_index(y: Columns, x: Columns) -> pd.Index | None:
-    """Rows are matched by position, so refuse labels that say otherwise."""
+    """Return the rows' labels. Rows are matched by position, so refuse labels that differ."""
     first, second = y.argument, x.argument
     cure = f'Align them first, as with {first}.align({second}, join="inner", axis=0).'
     if y.index is not None and x.index is not None and not y.index.equals(x.index):
-        pairs = enumerate(zip(y.index, x.index, strict=False))
-        row = next((row for row, (ours, theirs) in pairs if _differ(ours, theirs)), None)
-        if row is not None:
+        for row, (a, b) in enumerate(zip(y.index, x.index, strict=False)):
+            if a is b or (a is not pd.NA and b is not pd.NA and a == b):
+                continue
             ours, theirs = row_label(y.index, row), row_label(x.index, row)
-            zones = _zone(y.index[row]), _zone(x.index[row])
-            if None not in zones and zones[0] != zones[1]:
-                raise ValueError(
-                    f"The dates of {first} and {second} differ in time zone: {first} has "
-                    f"{zones[0]} and {second} has {zones[1]}. For daily data, remove the zone "
-                    "with tz_localize(None). Otherwise give both the same one."
+            if (
+                ours.removeprefix("row ") == theirs.removeprefix("row ")
+                or y.index.dtype != x.index.dtype
+            ):
+                ours, theirs = repr(a), repr(b)
+                cure = (
+                    "Give both one type and one time zone, as with pandas.to_datetime and "
+                    "tz_localize(None), and then align them."
                 )
-            if ours.removeprefix("row ") == theirs.removeprefix("row "):
-                ours += f" as {type(y.index[row]).__name__}"
-                theirs += f" as {type(x.index[row]).__name__}"
-                cure = "Convert both to one type, as with pandas.to_datetime."
             raise ValueError(
                 f"The indexes of {first} and {second} differ: {first} has {ours} where {second} "
                 f"has {theirs}. {cure}"
@@ -126,16 +180,6 @@ def shared_index(y: Columns, x: Columns) -> pd.Index | None:
             f"differ. {cure}"
         )
     return x.index if y.index is None else y.index
-
-
-def _differ(ours: Any, theirs: Any) -> bool:
-    return ours is not theirs and (ours is pd.NA or theirs is pd.NA or ours != theirs)
-
-
-def _zone(label: Any) -> str | None:
-    """The time zone of a label's date, in words, or None if it has no date."""
-    parts = label if isinstance(label, tuple) else (label,)
-    return next((str(p.tzinfo or "none") for p in parts if isinstance(p, datetime)), None)
 
 
 def require_rows(rows: int, least: int, parameters: int) -> None:

@@ -1,324 +1,213 @@
-"""A formula and a frame as an outcome and regressors."""
+"""A formula's text, parsed into an outcome, terms, random terms and absorbed effects."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import partial
-from itertools import pairwise
-from math import prod
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from lrcv import _arguments as check
-from lrcv._input.algebra import sources_of, warn_of_lost_terms, with_powers
-from lrcv._input.date_columns import warn_of_disorder
-from lrcv._input.frames import as_frame, require_readable
-from lrcv._input.lookalikes import warn_of_lookalikes
-from lrcv._input.memory import require_memory
-from lrcv._input.precision import rounding_errors
-from lrcv._input.time_order import row_label
-from lrcv._typing import Array
+from lrcv._errors import warn
+from lrcv._input.factors import Factor
+from lrcv._input.labels import term_columns
+from lrcv._input.text import split
 
-# In these, a column serves as labels or as bits, so its integers and booleans must stay such.
-_AS_LABELS = re.compile(r"\b(C|hashed)\(|[&|^~]|astype|(?<!np)\.(where|mask)\(")
-_CHOICE = re.compile(r"np\.(where|select)\(")  # these take NaN, but fail on pandas' NA
-_COMPARISON = re.compile(r"[<>]|[=!]=")
-_HANDLES_GAPS = re.compile(r"fillna|isna|isnull|notna|notnull|nan_to_num|isfinite|lag\(|shift\(")
+Term = tuple[Factor, ...]  # the intercept has no factor
+_OPERATORS = (r"(?<!\*)\*(?!\*)|/|%in%", ":", r"\^|\*\*")  # which bind ever more tightly than +
+_OUT_OF_SCOPE = r"cbind\(|(ar1|cs|toep|exp|ou)\([^()]*\|"
 
 
-@dataclass(frozen=True)
-class Design:
-    """`y` and `x` keep the data's labels. `rows` has their positions in the data."""
+class RandomTerm(NamedTuple):
+    """``(slopes|grouping)``, where each of the grouping's levels is a combination of columns."""
 
-    y: pd.DataFrame
-    x: pd.DataFrame
-    rows: Array
-    terms: dict[str, tuple[str, ...]]  # the columns of `x` that each term makes
-    rounding: tuple[Array | None, ...]  # what single precision may have done to `y` and `x`
+    slopes: list[Term]
+    grouping: list[str]
+    correlated: bool
 
 
-def read_design(formula: str, data: Any, drop_missing: bool, also: Sequence[str] = ()) -> Design:
-    """The columns in `also` must be complete too, and are no part of a dot."""
-    # Imported here, since most programs never pay for it.
-    from formulaic import Formula
-    from formulaic.errors import FormulaicError
+class Formula:
+    """``outcome ~ terms + offset(...) + (slopes|grouping) | absorbed``, in Wilkinson's algebra.
 
-    data = as_frame(data)
-    if not isinstance(formula, str) or "~" not in formula or "|" in outside_brackets(formula):
-        raise ValueError(f'formula must be text of the form "y ~ a + b", not {formula!r}.')
-    frame = data.reset_index(drop=True).rename(columns=str)
-    unused = [name for name in frame.columns if name not in also]
-    try:
-        spelled = with_powers(formula, frame)
-        warn_of_lost_terms(spelled, partial(_is_quantity, frame=frame))
-        parsed: Any = Formula(spelled, _context={"__formulaic_variables_available__": unused})
-        if not hasattr(parsed, "lhs"):
-            raise ValueError(f'formula must be text of the form "y ~ a + b", not {formula!r}.')
-        terms = [*parsed.lhs, *parsed.rhs]
-        factors = {
-            f.expr: f for term in terms for f in term.factors if f.eval_method.value != "literal"
-        }
-        sources = {expr: sources_of(factor, frame) for expr, factor in factors.items()}
-        if any(re.search(r"\blag\(", expr) for expr in factors):
-            warn_of_disorder(data, "lag()", either_way=False)
-        frame = _widened(frame, sources, also)
-        with np.errstate(all="ignore"):  # the model names the row of a NaN or an infinity
-            values = {expr: _evaluate(factor, frame) for expr, factor in factors.items()}
-            for expr, factor in factors.items():
-                _refuse_overflow(factor, values[expr], frame[sources[expr]])
-            gaps = {expr: _gaps(expr, values[expr], frame[sources[expr]]) for expr in values}
-            gaps |= {name: frame[name].isna().to_numpy() for name in also}
-            incomplete = np.any([np.zeros(len(frame), bool), *gaps.values()], axis=0)
-            if incomplete.any() and not drop_missing:
-                _refuse_gap(gaps, sources, frame, data.index, int(incomplete.argmax()))
-            rows = np.flatnonzero(~incomplete)
-            _require_room(terms, values, rows)
-            for expr, value in values.items():
-                if _is_categorical(value):
-                    levels = pd.Index(_as_table(value).iloc[rows, 0].unique())
-                    warn_of_lookalikes(levels, expr)
-            frame = _without_unused_levels(frame, sources, rows)
-            dropped = set(np.flatnonzero(incomplete).tolist())
-            y, x = (
-                side.get_model_matrix(frame, context=_transforms(), drop_rows=dropped)
-                for side in (parsed.lhs, parsed.rhs)
-            )
-            rounding = tuple(_rounding(side, frame, sources, dropped) for side in (y, x))
-    except (FormulaicError, SyntaxError) as error:
-        plain = re.sub(r"\x1b\[[\d;]*m", "", str(error))  # formulaic colours its messages
-        raise ValueError(
-            f"Cannot evaluate the formula {formula!r}: {plain}\n"
-            f"The columns of data are {check.quoted(data.columns)}."
-        ) from error
-    index = data.index[rows]
-    columns = {str(part.term): tuple(part.columns) for part in x.model_spec.structure}
-    y, x = (pd.DataFrame(side).set_axis(index) for side in (y, x))
-    return Design(y, x, rows, columns, rounding)
-
-
-def outside_brackets(formula: str) -> str:
-    """The formula with whatever is quoted or in brackets blanked out, and so of the same length."""
-    for nested in r"`[^`]*`|'[^']*'|\"[^\"]*\"", r"[({\[][^(){}\[\]]*[)}\]]":
-        count = 1
-        while count:
-            formula, count = re.subn(nested, lambda found: " " * len(found[0]), formula)
-    return formula
-
-
-def split_keeping(formula: str, pattern: str) -> list[str]:
-    """Pieces and separators by turns, splitting only outside brackets and quotes."""
-    separators = re.finditer(pattern, outside_brackets(formula))
-    cuts = [end for found in separators for end in found.span()]
-    return [formula[i:j].strip() for i, j in pairwise([0, *cuts, len(formula)])]
-
-
-def split_outside_brackets(formula: str, separators: str) -> list[str]:
-    return split_keeping(formula, f"[{re.escape(separators)}]")[::2]
-
-
-def _is_quantity(factor: Any, frame: pd.DataFrame) -> bool:
-    """Whether a factor is numbers other than 0 and 1, which are their own squares."""
-    from formulaic.errors import FormulaicError
-
-    try:
-        columns = _widened(frame, {factor.expr: sources_of(factor, frame)}, ())
-        with np.errstate(all="ignore"):
-            values = _evaluate(factor, columns)
-    except (FormulaicError, TypeError, ValueError):  # if it is in the model, that is said later
-        return False
-    if _is_categorical(values):
-        return False
-    numbers = _as_table(values).to_numpy(float, na_value=np.nan)
-    return not np.isin(numbers[~np.isnan(numbers)], (0, 1)).all()
-
-
-def _is_categorical(values: Any) -> bool:
-    kind = getattr(getattr(values, "__formulaic_metadata__", None), "kind", None)
-    return (
-        getattr(kind, "value", "") == "categorical" or _as_table(values).dtypes.iloc[0].kind == "O"
-    )
-
-
-def _as_labels(sources: dict[str, list[str]]) -> set[str]:
-    return {name for expr, names in sources.items() if _AS_LABELS.search(expr) for name in names}
-
-
-def _rounding(
-    side: Any, frame: pd.DataFrame, sources: dict[str, list[str]], dropped: set[int]
-) -> Array | None:
-    """How a side's columns move if the data of single precision are rounded another way.
-
-    A term's own values cannot show this: np.log(x) is computed in double precision.
+    `labels` are the columns that group the rows, or weight them. They are no part of a dot.
     """
-    from formulaic.errors import FormulaicError
 
-    if all(name == "Intercept" or name in frame.columns for name in side.columns):
-        return None  # the values can
-    labels = _as_labels(sources)
-    names = [name for name in frame.columns if name not in labels and frame[name].dtype == float]
-    errors = rounding_errors([frame[name].to_numpy() for name in names])
-    if errors is None:
-        return None
-    moved, given = frame.copy(deep=False), frame[names]
-    moved[names] = (given + errors).clip(given.min(), given.max(), axis=1)  # as a spline needs
-    before = side.to_numpy(float)
-    try:
-        after = side.model_spec.get_model_matrix(moved, context=_transforms(), drop_rows=dropped)
-        change = after.to_numpy(float) - before
-    except (FormulaicError, ValueError):  # a value has left a function's domain
-        return None
-    # A comparison jumps at its threshold, which says nothing of precision.
-    return np.where(np.abs(change) < 1e-3 * np.abs(before).max(axis=0), change, 0)
+    def __init__(self, text: Any, data: pd.DataFrame, labels: Iterable[str] = ()) -> None:
+        sides = split(text, "~") if isinstance(text, str) else []
+        if len(sides) < 3 or not sides[0]:
+            raise ValueError(f'formula must be text of the form "y ~ a + b", not {text!r}.')
+        right, *effects = split(sides[2], r"\|")[::2]
+        if sides[3:] or effects[1:]:
+            raise ValueError(
+                'A formula has one ~ and one bar at most, as in "y ~ x | firm". With instruments, '
+                "hand lrcv.Estimates a result of pyfixest or linearmodels."
+            )
+        self.text, self.data, self.labels = text, data, list(labels)
+        self.factors: dict[str, Factor] = {}
+        self.outcome = self._factor("*".join(split(sides[0], ":")[::2]))
+        self.absorbed = split(effects[0], r"\+")[::2] if effects else []
+        for effect in self.absorbed:
+            self.labels += term_columns(effect, "The formula", data)
+        self.offsets: list[Term] = []
+        self.random: list[RandomTerm] = []
+        self.terms = self._model(list(self._fixed_summands(right)))
 
+    def _fixed_summands(self, text: str) -> Iterator[tuple[bool, str]]:
+        """Yield what is neither an offset nor a random term, and record those."""
+        for added, piece in _summands(text):
+            function, inner = _call(piece if added else "")
+            parts = split(inner, r"\|\|?")
+            if function == "offset":
+                self.offsets.append((self._factor(inner),))
+            elif function in ("", "diag") and len(parts) == 3:
+                slopes, columns = self._model(_summands(parts[0])), []
+                for level in split(parts[2], "/")[::2]:  # a/b stands for a and a:b
+                    columns += term_columns(level, "A random term", self.data)
+                    self.random.append(RandomTerm(slopes, columns[:], function + parts[1] == "|"))
+                self.labels += columns
+            elif piece.startswith("((") and "|" in inner:  # as lme4 prints (x||g)
+                yield from self._fixed_summands(inner)
+            else:
+                yield added, piece
 
-def _widened(
-    frame: pd.DataFrame, sources: dict[str, list[str]], also: Sequence[str]
-) -> pd.DataFrame:
-    """The columns in use, as types in which products and differences cannot wrap round."""
-    labels, columns = _as_labels(sources), {}
-    used = [name for names in sources.values() for name in names]
-    labels |= set(also) - set(used)
-    in_conditions = {
-        name for expr, names in sources.items() if _CHOICE.search(expr) for name in names
-    }
-    for name in dict.fromkeys((*also, *used)):
-        column = frame[name]
-        if column.ndim > 1:
-            raise ValueError(f"data has two columns named {name!r}. Rename one.")
-        require_readable(column, name)
-        kind = column.dtype.kind
-        if kind in "biuf" and (name not in labels or (name in in_conditions and column.hasnans)):
-            column = pd.Series(column.to_numpy(float, na_value=np.nan), name=name)
-        elif kind in "iu" and column.dtype.itemsize < 8:
-            column = column.astype("Int64" if column.hasnans else "int64")
-        elif column.dtype == object and pd.api.types.infer_dtype(column) == "boolean":
-            column = column if name in labels else column.astype(float)
-        columns[name] = column
-    return pd.DataFrame(columns, frame.index, copy=False)
+    def _model(self, summands: Iterable[tuple[bool, str]]) -> list[Term]:
+        """Return the terms, with an intercept unless it is removed, and the simplest first."""
+        terms = self._sum(summands, [()])
+        if any(term and not variables(term) for term in terms):
+            raise ValueError("In a formula, write arithmetic on numbers inside I(), as in I(2*x).")
+        return sorted(terms, key=lambda term: len(variables(term)))
 
+    def _sum(self, summands: Iterable[tuple[bool, str]], terms: list[Term]) -> list[Term]:
+        has_dot = False  # what is removed from a dot need not have been in it
+        for added, piece in summands:
+            has_dot |= "." in re.findall(r"[\w.]+", piece)
+            if piece == "0":
+                added, piece = not added, "1"
+            for term in self._terms(piece):
+                if added:
+                    terms.append(term)
+                    continue
+                before, terms = terms, [other for other in terms if set(other) != set(term)]
+                if terms == before and not has_dot and _has_quantity(term):
+                    _warn_of_algebra(
+                        f"- {piece} removes a term that is not there", f"-{_code(term)}"
+                    )
+        return _unique(terms)
 
-def _transforms() -> dict[str, Any]:
-    """formulaic's own give NaN in every row if one is missing."""
-    from formulaic.transforms import TRANSFORMS
+    def _terms(self, text: str, level: int = 0) -> list[Term]:
+        """Return the terms of text whose operators bind at least as tightly as that level's."""
+        if level == len(_OPERATORS):
+            return self._operand(text)
+        first, *rest = split(text, _OPERATORS[level])
+        left = self._terms(first, level + 1)
+        for operator, piece in zip(rest[::2], rest[1::2], strict=True):
+            if operator in ("^", "**"):
+                left = _power(left, piece.strip("()"))
+                continue
+            right = self._terms(piece, level + 1)
+            if operator == ":":
+                left = _crossed(left, right)
+            elif operator == "*":
+                left = left + right + _crossed(left, right)
+            else:
+                left = _nested(left, right) if operator == "/" else _nested(right, left)
+            left = _unique(left)
+        return left
 
-    names = ("center", "scale", "standardize")
-    return {name: partial(_where_present, TRANSFORMS[name]) for name in names}
+    def _operand(self, text: str) -> list[Term]:
+        function, inner = _call(text)
+        if (
+            not text
+            or text.count("(") > text.count(")")
+            or (not function and split(inner, r"\|")[1:])
+        ):
+            raise ValueError(
+                f"Cannot read {text!r} in the formula {self.text!r}. Give each operator its terms, "
+                'and add each random term in its own brackets, as in "y ~ x + (x|g) + (1|h)".'
+            )
+        if inner and not function:
+            return self._sum(_summands(inner), [])
+        if text == ".":
+            used = {*self.labels, *self.outcome.columns.values()}
+            return [(self._factor(f"`{name}`"),) for name in self.data.columns if name not in used]
+        return [() if text == "1" else (self._factor(text),)]
 
-
-def _where_present(
-    transform: Callable[..., Array], values: Any, *args: Any, **options: Any
-) -> Array:
-    values = np.array(values, float)
-    present = ~np.isnan(values).reshape(len(values), -1).any(axis=1)
-    values[present] = transform(values[present], *args, **options)
-    return values
-
-
-def _evaluate(factor: Any, frame: pd.DataFrame) -> Any:
-    """A factor's values in every row, so that a lag sees its neighbour, and before any dummies."""
-    from formulaic.errors import FactorEvaluationError
-    from formulaic.transforms import TRANSFORMS
-    from formulaic.utils.layered_mapping import LayeredMapping
-    from formulaic.utils.stateful_transforms import stateful_eval
-
-    name = factor.expr
-    if factor.eval_method.value == "python":
-        scope = LayeredMapping(LayeredMapping(frame, name="data"), _transforms(), TRANSFORMS)
-        try:
-            return stateful_eval(name, scope, None, {}, None)
-        except Exception as error:  # the user's expression may raise anything
-            raise FactorEvaluationError(f"`{name}` fails: {error}") from error
-    if name not in frame.columns:
-        raise FactorEvaluationError(f"`{name}` is not a column.")
-    # One stray word would otherwise turn a numeric column into a dummy for each value.
-    if frame[name].dtype.kind not in "biuf" and frame[name].dtype != "category":
-        held = "dates" if frame[name].dtype.kind in "mM" else "text or mixed values"
-        raise TypeError(
-            f"Column {name!r} holds {held}. Write C({name}) if it is categorical, "
-            "or convert it with pandas.to_numeric, or leave it out."
-        )
-    return frame[name]
-
-
-def _refuse_overflow(factor: Any, values: Any, sources: pd.DataFrame) -> None:
-    """A column that another term needs as integers can still wrap round in this one."""
-    integers = [name for name, dtype in sources.dtypes.items() if dtype.kind in "biu"]
-    if not integers or _AS_LABELS.search(factor.expr) or factor.eval_method.value != "python":
-        return
-    exact = _evaluate(factor, sources.astype(dict.fromkeys(integers, float)))
-    if _as_table(exact).dtypes.iloc[0].kind != "f":
-        return
-    ours, theirs = (_as_table(v).to_numpy(float, na_value=np.nan) for v in (values, exact))
-    if not np.allclose(ours, theirs, rtol=1e-6, equal_nan=True):
-        raise ValueError(
-            f"{factor.expr} overflows, since another term needs {integers[0]!r} as labels. "
-            "Give this term a copy of that column, made with astype(float)."
-        )
-
-
-def _as_table(values: Any) -> pd.DataFrame:
-    values = getattr(values, "__wrapped__", values)
-    if isinstance(values, dict):
-        values = {key: column for key, column in values.items() if not str(key).startswith("__")}
-    return pd.DataFrame([values] if np.isscalar(values) else values)
-
-
-def _gaps(expr: str, values: Any, sources: pd.DataFrame) -> Array:
-    gaps = np.broadcast_to(_as_table(values).isna().any(axis=1).to_numpy(), len(sources))
-    # A comparison turns a missing value into False.
-    if _COMPARISON.search(expr) and not _HANDLES_GAPS.search(expr):
-        return gaps | sources.isna().any(axis=1).to_numpy()
-    return gaps
+    def _factor(self, text: str) -> Factor:
+        """Return one object for all spellings of a factor, so that it is evaluated once."""
+        if re.match(_OUT_OF_SCOPE, text):
+            raise ValueError(
+                f"{text} is out of lrcv's scope, as are generalised mixed models and structured "
+                "covariances. Write its likelihood for lrcv.Likelihood, with a term for each group."
+            )
+        factor = Factor(text, self.data)
+        return self.factors.setdefault(factor.name, factor)
 
 
-def _refuse_gap(
-    gaps: dict[str, Array],
-    sources: dict[str, list[str]],
-    frame: pd.DataFrame,
-    index: pd.Index,
-    row: int,
-) -> None:
-    expr = next(expr for expr, missing in gaps.items() if missing[row])
-    empty = [name for name in sources.get(expr, [expr]) if pd.isna(frame[name].iloc[row])]
-    what = f"Column {empty[0]!r}" if empty else "A term of the formula"
-    which = "" if empty else f", in {expr}"
-    raise ValueError(
-        f"{what} has a missing value at {row_label(index, row)}{which}. "
-        'Fill it in, or pass missing="drop".'
-    )
+def variables(term: Term) -> Term:
+    """Return the factors of a term but for any number that scales it, as in 2:x."""
+    return tuple(factor for factor in term if not factor.is_number)
 
 
-def _require_room(terms: list[Any], values: dict[str, Any], rows: Array) -> None:
-    if not len(rows):
-        raise ValueError("Too few rows: 0 are usable. Look for a column that is all missing.")
-    widths = {}
-    for expr, value in values.items():
-        table = _as_table(value)
-        if _is_categorical(value):
-            widths[expr] = table.iloc[rows, 0].nunique()
-        else:
-            widths[expr] = table.shape[1]
-    sizes = {str(term): prod(widths.get(f.expr, 1) for f in term.factors) for term in terms}
-    widest = max(sizes, key=sizes.__getitem__)
-    require_memory(
-        len(rows),
-        sum(sizes.values()),
-        f"The term {widest} makes {sizes[widest]:,} of them. If it is a set of fixed effects, "
-        'absorb it, as in Regression\'s "y ~ x | firm".',
-    )
+def _summands(text: str) -> Iterator[tuple[bool, str]]:
+    """Yield whether each piece of a sum is added, and the piece."""
+    pieces = split(f"+{text}", r"[-+][-+\s]*")
+    for signs, piece in zip(pieces[1::2], pieces[2::2], strict=True):
+        yield signs.count("-") % 2 == 0, piece
 
 
-def _without_unused_levels(
-    frame: pd.DataFrame, sources: dict[str, list[str]], rows: Array
-) -> pd.DataFrame:
-    """A level that no row has would be a column of zeros, or an empty base."""
-    frame = frame.copy(deep=False)
-    for expr, names in sources.items():
-        for name in names:
-            coded = re.fullmatch(rf"{re.escape(name)}|C\(`?{re.escape(name)}`?(,.*)?\)", expr)
-            if coded and frame[name].dtype == "category":
-                used = frame[name].iloc[rows].cat.remove_unused_categories().cat.categories
-                frame[name] = frame[name].cat.set_categories(used)
-    return frame
+def _call(text: str) -> tuple[str, str]:
+    """Return the name before a pair of brackets that ends the text, and what the pair holds."""
+    found = re.fullmatch(r"(\w*)[(\[](.*)[)\]]", text, re.DOTALL)
+    if found and len(split(found[2], r"[)\]]")) == 1:
+        return found[1], found[2].strip()
+    return "", ""
+
+
+def _unique(terms: Iterable[Term]) -> list[Term]:
+    """Return the first of each set of terms that differ only in their factors' order or number."""
+    found: dict[frozenset[Factor], Term] = {}
+    for term in terms:
+        found.setdefault(frozenset(term), tuple(dict.fromkeys(term)))
+    return list(found.values())
+
+
+def _crossed(left: list[Term], right: list[Term]) -> list[Term]:
+    for factor in set().union(*left) & set().union(*right):
+        if factor.is_quantity():
+            _warn_of_algebra(f"{factor.typed} times itself is not its square", f"{factor.typed}^2")
+    return [a + b for a in left for b in right]
+
+
+def _nested(outer: list[Term], inner: list[Term]) -> list[Term]:
+    """Return a/x, which within a category or a dummy is the usual way to ask for several slopes."""
+    factors = sum(outer, ())
+    if (
+        len(outer) == len(inner) == 1
+        and _has_quantity(inner[0])
+        and all(map(Factor.is_quantity, factors))
+    ):
+        _warn_of_algebra("nesting, as by /, multiplies", f"{_code(factors)}/{_code(inner[0])}")
+    return outer + [factors + term for term in inner]
+
+
+def _power(base: list[Term], power: str) -> list[Term]:
+    """Return the interactions of a sum, up to that order."""
+    if not re.fullmatch(r"[1-9]\d*", power):
+        raise ValueError("In a formula, write a power inside I(), as in I(x^0.5) or I(x^-1).")
+    if len(base) == 1 and power != "1" and _has_quantity(base[0]):
+        code = f"({_code(base[0])})" if base[0][1:] else _code(base[0])
+        _warn_of_algebra(f"{code} to a power is just {code}", f"{code}^{power}")
+    terms = base
+    for _ in range(int(power) - 1):
+        terms = _unique(a + b for a in terms for b in base)
+    return terms
+
+
+def _warn_of_algebra(fact: str, arithmetic: str) -> None:
+    warn(f"In a formula, {fact}. For arithmetic, write I({arithmetic}).")
+
+
+def _has_quantity(term: Term) -> bool:
+    return any(map(Factor.is_quantity, term))
+
+
+def _code(term: Term) -> str:
+    return "*".join(factor.typed for factor in term) or "1"

@@ -146,3 +146,17 @@ def as_frame(data: Any) -> pd.DataFrame:
             f"data must be a DataFrame of pandas, polars or pyarrow, not {type(data).__name__}."
         )
     return frame
+
+
+def column_names(data: pd.DataFrame) -> list[str]:
+    """Return the names by which a formula can read a column or a level of the index."""
+    return [name for name in (*data.columns.tolist(), *data.index.names) if isinstance(name, str)]
+
+
+def column_of(data: pd.DataFrame, name: str) -> pd.Series:
+    """Return the one column or index level of that name, if it holds numbers or labels."""
+    column = data[name] if name in data.columns else pd.Series(data.index.get_level_values(name))
+    if column.ndim > 1:
+        raise ValueError(f"data has two columns named {name!r}. Rename one.")
+    require_readable(column, name)
+    return column

@@ -9,9 +9,16 @@ import pandas as pd
 
 from lrcv import _arguments as check
 from lrcv._input.columns import Columns, shared_index
-from lrcv._input.formula import split_outside_brackets
-from lrcv._input.frames import as_pandas, exact_series, require_readable, row_labels
+from lrcv._input.frames import (
+    as_pandas,
+    column_names,
+    column_of,
+    exact_series,
+    require_readable,
+    row_labels,
+)
 from lrcv._input.lookalikes import warn_of_lookalikes
+from lrcv._input.text import split
 from lrcv._typing import Array
 
 _MOST_COLUMNS = 5
@@ -21,8 +28,9 @@ def read_labels(labels: Any, argument: str, data: pd.DataFrame | None = None) ->
     """Codes from 0, with NaN for a missing label. Text names columns or index levels of `data`."""
     if isinstance(labels, Columns):
         return labels
+    data = pd.DataFrame() if data is None else data
     if isinstance(labels, str):
-        terms = [labels] if labels in _known(data) else split_outside_brackets(labels, "+")
+        terms = [labels] if labels in column_names(data) else split(labels, r"\+")[::2]
         return named_labels(terms, argument, data)
     if isinstance(labels, list | tuple) and len(labels):
         # A list is of names, of columns or of one column's labels. Only the last is long.
@@ -41,19 +49,19 @@ def read_labels(labels: Any, argument: str, data: pd.DataFrame | None = None) ->
     return Columns(argument, names, codes, index)
 
 
-def named_labels(terms: Sequence[str], argument: str, data: pd.DataFrame | None) -> Columns:
+def named_labels(terms: Sequence[str], argument: str, data: pd.DataFrame) -> Columns:
     codes = [_term(term, argument, data) for term in terms]
     return Columns(argument, tuple(terms), np.column_stack(codes), None)
 
 
-def term_columns(term: str, argument: str, data: pd.DataFrame | None) -> list[str]:
+def term_columns(term: str, argument: str, data: pd.DataFrame) -> list[str]:
     """The names in "firm", "C(firm)", or "region:year", which is also written "region^year"."""
-    known = _known(data)
+    known = column_names(data)
     if term in known:
         return [term]
     names = [
-        re.sub(r"^C\((.*)\)$", r"\1", part).strip("`")
-        for part in split_outside_brackets(term, ":^")
+        re.sub(r"^(?:C|factor|as\.factor)\((.*)\)$", r"\1", part).strip("`")
+        for part in split(term, "[:^]")[::2]
     ]
     if unknown := [name for name in names if name not in known]:
         cure = f"The columns are {check.quoted(known)}." if known else "Pass the labels themselves."
@@ -97,19 +105,9 @@ def _as_table(labels: Any) -> pd.DataFrame:
     return pd.DataFrame(labels)
 
 
-def _known(data: pd.DataFrame | None) -> list[str]:
-    names = [] if data is None else [*data.columns, *data.index.names]
-    return [name for name in names if isinstance(name, str)]
-
-
-def _term(term: str, argument: str, data: pd.DataFrame | None) -> Array:
-    names = term_columns(term, argument, data)
-    assert data is not None
-    if repeated := [name for name in names if list(data.columns).count(name) > 1]:
-        raise ValueError(f"data has two columns named {repeated[0]!r}. Rename one.")
+def _term(term: str, argument: str, data: pd.DataFrame) -> Array:
     parts = [
-        label_codes(data[n] if n in data.columns else data.index.get_level_values(n), n)
-        for n in names
+        label_codes(column_of(data, name), name) for name in term_columns(term, argument, data)
     ]
     if len(parts) == 1:
         return parts[0]

@@ -1,4 +1,8 @@
-"""Whether an index holds dates, in whatever form, and whether they rise."""
+"""Whether rows are in order of time.
+
+A date is a value of a date's type, or text that plainly is one. Other numbers count time only if
+their name says so, since row numbers are out of order in any frame that was sorted by its dates.
+"""
 
 import re
 import warnings
@@ -7,72 +11,77 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from lrcv._errors import warn
 from lrcv._typing import Array
 
 _DATE_KINDS = ("datetime64", "datetime", "date", "period")
 _TIME_NAME = re.compile(r"date|time|year|quarter|month|week|day|hour|minute|period|^(t|dt)$", re.I)
-_DATE_TEXT = r"\d{4}|\d+\W\d+\W\d+|(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)\W*\d"
+# Unlike a column called "hours" or "month", one of these holds whole dates or numbers the periods.
+_PERIOD_NAME = re.compile(r"(.*_|data)?date|f?year|yr|t|period|wave|trend|timestamp", re.I)
+_DATE_DIGITS = re.compile(r"(1[6-9]|2[01])\d\d(0[1-9]|1[0-2])([0-3]\d)?(\.0)?")  # as in 20200131
+_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_DATE_TEXT = rf"(?i)\d{{4}}\W?[-/mq]\d|\d/\d{{4}}|\d\W\d+\W\d|(?:{_MONTHS})[a-z]*\W*\d"
 _DAYS = ("%Y %m %d", "%m %d %Y", "%d %m %Y", "%m %d %y", "%d %m %y", "%y %m %d", "%d %b %y")
-_MONTHS = ("%Y %m", "%m %Y", "%b %y")
 _TIMES = ("", " %H %M", " %H %M %S", " %I %M %p", " %I %M %S %p")
+_FORMATS = (*(day + time for day in _DAYS for time in _TIMES), "%Y %m", "%m %Y", "%b %y")
 
 
 def row_label(index: pd.Index, row: int) -> str:
+    """Return a row's date, or "row" and its label, for a message."""
     label = index[row]
     if isinstance(index, pd.MultiIndex):
-        parts = (row_label(index.get_level_values(j), row) for j in range(index.nlevels))
-        return f"row ({', '.join(part.removeprefix('row ') for part in parts)})"
+        parts = (row_label(level, row).removeprefix("row ") for level in _levels(index))
+        return f"row ({', '.join(parts)})"
     if isinstance(label, pd.Timestamp) and label == label.normalize():
         return str(label.date())
     return str(label) if index.inferred_type in _DATE_KINDS else f"row {label}"
 
 
-def has_dates(index: pd.Index | None) -> bool:
-    if index is None:
-        return False
-    return any(read_times(index.get_level_values(j)) is not None for j in range(index.nlevels))
+def require_time_order(index: pd.Index | None, stacked: bool = False) -> bool:
+    """Return whether the index has dates, and refuse them unless they rise strictly.
 
-
-def require_time_order(index: pd.Index | None, stacked: bool = False) -> None:
-    """Dates must rise strictly. If `stacked`, they may start again with each unit of a panel.
-
-    Row numbers say nothing of time: they are out of order in any frame sorted by a date column.
+    If `stacked`, they may start again with each unit of a panel.
     """
     if index is None or not len(index):
-        return
-    levels = [index.get_level_values(j) for j in range(index.nlevels)]
-    found = [(level, read_times(level)) for level in levels]
-    clocks = [(level, times) for level, times in found if times is not None]
-    others = [level for level, times in found if times is None]
-    if not clocks:
-        return
+        return False
+    dated, steps, others = [], [], []
+    for level in _levels(index):
+        is_time = _TIME_NAME.search(str(level.name)) or level.inferred_type in (
+            "timedelta64",
+            "time",
+        )
+        if (times := _ranks(level, bool(is_time))) is None:
+            others.append(level)
+        elif level.hasnans:
+            raise ValueError(f"The date in row {level.isna().argmax()} is missing. Fill it in.")
+        else:
+            dated.append(level)
+            steps.append(np.sign(np.diff(times)))
+    if not dated:
+        return False
     # A year outranks a month: the first level that moves, from the slowest on, decides each step.
-    steps = sorted((np.sign(np.diff(times)) for _, times in clocks), key=np.count_nonzero)
-    step = steps[0]
-    for faster in steps[1:]:
+    step = np.zeros(len(index) - 1)
+    for faster in sorted(steps, key=np.count_nonzero):
         step = np.where(step == 0, faster, step)
-    keys = [times for _, times in clocks]
     for level in others:
-        codes = pd.factorize(level)[0]
-        moves = np.diff(codes) != 0
+        moves = np.diff(pd.factorize(level)[0]) != 0
         if stacked and moves.sum() < level.nunique():
             step[moves] = 1
-        elif is_named_as_time(level) or (level.name is None and level.dtype.kind in "iu"):
+        elif _TIME_NAME.search(str(level.name)) or (
+            level.name is None and level.dtype.kind in "iu"
+        ):
             step[moves & (step == 0)] = 1
-            keys.append(codes)
     if not (step <= 0).any():
-        return
-
-    dates = index if len(clocks) > 1 else clocks[0][0]
-    repeated = pd.DataFrame(np.transpose(keys)).dropna().duplicated()
-    if repeated.any() and not (stacked and others and (step < 0).any()):
-        label = row_label(dates, int(repeated.idxmax())).removeprefix("row ")
+        return True
+    dates = pd.MultiIndex.from_arrays(dated) if dated[1:] else dated[0]
+    if dates.has_duplicates and not (stacked and others and (step < 0).any()):
+        label = row_label(dates, int(dates.duplicated().argmax())).removeprefix("row ")
         panel = ", by taking one series at a time" if others else ""
         raise ValueError(f"The index has {label} repeated. Keep one row for each date{panel}.")
     row = int((step <= 0).argmax())
     later, earlier = (row_label(dates, i).removeprefix("row ") for i in (row + 1, row))
     cure = "Use sort_index()"
-    if any(isinstance(level[0], str) for level, _ in clocks):
+    if any(isinstance(level[0], str) for level in dated):
         cure = (
             "Convert them with pandas.to_datetime, since text sorts by its letters, and then sort"
         )
@@ -82,75 +91,106 @@ def require_time_order(index: pd.Index | None, stacked: bool = False) -> None:
     )
 
 
-def is_named_as_time(level: pd.Index) -> bool:
-    return bool(_TIME_NAME.search(str(level.name)))
+def warn_of_disorder(data: pd.DataFrame, needs_order: str, either_way: bool) -> None:
+    """Warn unless the dates in a frame rise, or all fall if `either_way`, for each unit in turn.
+
+    Nothing says which column is time, and it may be a date of birth. So this only warns.
+    """
+    columns = [*(column for _, column in data.items()), *map(pd.Series, _levels(data.index))]
+    verdicts = []
+    for column in columns:
+        is_whole = column.dtype.kind in "iuf" and not (column % 1 > 0).any()
+        times = _ranks(column, is_whole and bool(_PERIOD_NAME.fullmatch(str(column.name))))
+        if times is not None and (times > 1).any():  # two values are more likely a dummy
+            rows = np.flatnonzero(~np.isnan(times))
+            name = "the index" if column.name is None else repr(column.name)
+            if (fault := _fault(times[rows], _units(columns, rows), either_way, name)) is not None:
+                verdicts.append((-times[rows].max(), fault, name))
+    # Years in order do not vouch for days, but days in order vouch for any other dates.
+    _, fault, name = min(verdicts, default=(0, "", ""))
+    if fault:
+        warn(
+            f"{needs_order} takes the rows to be in order of time, but by {name} they are not: "
+            f"{fault}. Sort them by date, or a panel by unit and then date. If those are not the "
+            "rows' own dates, leave them out of the data."
+        )
 
 
-def read_times(level: pd.Index) -> Array | None:
-    """Numbers that rise with time, or None for labels of unknown meaning."""
-    if isinstance(level, pd.CategoricalIndex):
-        level = pd.Index(np.asarray(level), name=level.name)
-    kind = level.inferred_type
-    if kind == "string":
-        numbers = pd.to_numeric(level, errors="coerce")
-        if numbers.hasnans:
+def _levels(index: pd.Index) -> list[pd.Index]:
+    return [index.get_level_values(j) for j in range(index.nlevels)]
+
+
+def _fault(
+    times: Array, units: Iterator[tuple[str, Array]], either_way: bool, by: str
+) -> str | None:
+    """Return what is wrong with the order, if anything, or None if the dates describe units."""
+
+    def in_order(steps: Array) -> bool:
+        return bool((steps >= 0).all() or (either_way and (steps <= 0).all()))
+
+    steps = np.diff(times)
+    fault: str | None = (
+        f"{(steps < 0).sum():,} of {len(times):,} rows are earlier than the row before"
+    )
+    for name, codes in units if times.max() + 1 < len(times) else ():
+        stays = np.diff(codes) == 0
+        if in_order(steps):
+            are_seasons = "year" in by.lower() and codes.max() + 1 in (2, 4, 12)
+            if not are_seasons and pd.MultiIndex.from_arrays([codes, times]).is_unique:
+                return f"the units of {name!r} take turns"
+        elif (~stays).sum() == codes.max() and in_order(steps[stays]):
+            if steps[stays].any():
+                return ""
+            fault = None
+    return "" if in_order(steps) else fault
+
+
+def _units(columns: list[pd.Series], rows: Array) -> Iterator[tuple[str, Array]]:
+    """Yield the name and the codes of each column that could tell a panel's units apart."""
+    for column in columns:
+        try:
+            codes = pd.factorize(column.take(rows), use_na_sentinel=False)[0]
+        except (TypeError, NotImplementedError):  # it holds lists or the like
+            continue
+        if 0 < codes.max() < len(codes) / 2 and not _TIME_NAME.search(str(column.name)):
+            yield str(column.name), codes
+
+
+def _ranks(labels: pd.Index | pd.Series, is_time: bool) -> Array | None:
+    """Return each date's rank, or None if these are not dates. `is_time` vouches for numbers."""
+    if labels.dtype == "category":
+        labels = pd.Index(np.asarray(labels))
+    kind = pd.api.types.infer_dtype(labels)
+    if kind in ("string", "mixed") or (kind in _DATE_KINDS and labels.dtype == object):
+        text = pd.Series(labels, dtype=object).map(str)
+        if pd.to_numeric(text.iloc[:1], errors="coerce").hasnans:
             # 01/02/2020 may be either of two days, so the reading that is most in order stands.
-            return min(
-                _readings(level), key=lambda times: (np.diff(times) <= 0).sum(), default=None
-            )
-        level = numbers
-    if level.dtype.kind in "iuf":
-        if not _counts_time(level):
-            return None
-    elif kind == "mixed" or (kind in _DATE_KINDS and level.dtype == object):
-        return next(_readings(level.map(str)), None)
-    elif kind not in (*_DATE_KINDS, "timedelta64", "time"):
-        return None
-    if level.hasnans:
-        raise ValueError(f"The date in row {level.isna().argmax()} is missing. Fill it in.")
-    return _ranks(level)
+            return min(_readings(text), key=lambda times: (np.diff(times) <= 0).sum(), default=None)
+        labels = pd.to_numeric(text, errors="coerce")
+    present = labels.dropna()
+    if is_time or kind in _DATE_KINDS or all(_DATE_DIGITS.fullmatch(str(each)) for each in present):
+        codes = pd.factorize(labels, sort=True)[0]
+        return np.where(codes < 0, np.nan, codes)
+    return None
 
 
-def _counts_time(numbers: pd.Index) -> bool:
-    """By its name, by its digits, or as seconds since 1970."""
-    values = numbers.dropna().to_numpy(float)
-    return is_named_as_time(numbers) or (values > 1e8).all() or is_calendar(values)
-
-
-def is_calendar(values: Array) -> bool:
-    """Whether all are years, or all like 202001, or all like 20200131."""
-    for digits in 1, 100, 10_000:
-        year, month = values // digits, values * 100 // digits % 100
-        if ((year >= 1600) & (year <= 2200) & ((digits == 1) | (month >= 1) & (month <= 12))).all():
-            return True
-    return False
-
-
-def _readings(text: pd.Index) -> Iterator[Array]:
-    """The ranks of the dates under each convention that reads the most labels, and over half."""
-    labels = pd.Series(text, dtype=object).str.strip()
-    if labels.str.contains(_DATE_TEXT, na=False).mean() <= 0.5:
-        return
+def _readings(text: pd.Series) -> list[Array]:
+    """Return the ranks of the dates under each format that reads the most labels, and over half."""
+    sample = slice(None, None, len(text) // 5 + 1)
+    if text.iloc[sample].str.contains(_DATE_TEXT).mean() <= 0.5:
+        return []
+    plain = text.str.replace(r"\W+|(?<=\d)[mM](?=\d)", " ", regex=True).str.strip()
     with warnings.catch_warnings(action="ignore"):  # pandas remarks on each form that it tries
-        readings = [pd.to_datetime(labels, format="ISO8601", errors="coerce", utc=True)]
-        if readings[0].hasnans:
-            plain = labels.str.replace(r"\W+|(?<=\d)[mM](?=\d)", " ", regex=True).str.strip()
-            sample = plain.iloc[:: len(plain) // 5 + 1]
+        readings = [
+            pd.to_datetime(plain, format=form, errors="coerce")
+            for form in _FORMATS
+            if pd.to_datetime(plain.iloc[sample], format=form, errors="coerce").count()
+        ]
+        if all(dates.hasnans for dates in readings):  # this reads each label in its own way
             readings += [
-                pd.to_datetime(plain, format=form, errors="coerce")
-                for form in (*(day + time for day in _DAYS for time in _TIMES), *_MONTHS)
-                if pd.to_datetime(sample, format=form, errors="coerce").count()
-            ]
-        if all(dates.hasnans for dates in readings):
-            readings += [
-                pd.to_datetime(labels, format="mixed", dayfirst=first, errors="coerce", utc=True)
+                pd.to_datetime(text, format="mixed", dayfirst=first, errors="coerce", utc=True)
                 for first in (False, True)
             ]
-    # "mixed" reads every label in some way, so it comes last and only if no one form fits.
     most = max(dates.count() for dates in readings)
-    yield from (_ranks(dates) for dates in readings if dates.count() == most > len(labels) / 2)
-
-
-def _ranks(dates: pd.Index | pd.Series) -> Array:
-    codes = pd.factorize(dates, sort=True)[0]
-    return np.where(codes < 0, np.nan, codes)
+    best = (dates for dates in readings if dates.count() == most > len(text) / 2)
+    return [dates.rank(method="dense").to_numpy() - 1 for dates in best]

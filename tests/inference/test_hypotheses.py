@@ -148,3 +148,31 @@ def test_a_term_names_rows_and_interior_parameters(plots):
     assert fit.lr_test("x", interior="C(variety)").nuisance_box.empty
     for table in fit.table, fit.conf_int:
         assert list(table("C(variety)", interior="C(variety)").index) == columns
+
+
+@pytest.mark.parametrize("term", ["factor(k):variety", "I((x)^2):variety", "variety:{x*.5}"])
+def test_a_term_is_tested_as_the_formula_spelt_it(plots, term):
+    data = plots.assign(k=np.arange(60) % 2)
+    small, large = (
+        lrcv.Regression.from_formula(f"y ~ {terms}", data).fit("nonrobust", use_t=True)
+        for terms in (term.replace(":", "+"), term.replace(":", "*"))
+    )
+    rise = np.expm1((large.loglikelihood - small.loglikelihood) / 30)
+    for text in term, f"0 = {term}", f"2*{term}":
+        assert large.lr_test(text, method="auto").pvalue == pytest.approx(
+            stats.f.sf(rise * 52 / 3, 3, 52)
+        )
+
+
+@pytest.mark.parametrize(
+    "null", ["a = b = 0", "a + b, a - b", {"2*b": 0, "b - a": 0}, "b = a, 0 = a"]
+)
+def test_a_joint_null_is_the_set_that_it_describes(null):
+    fit = lrcv.Estimates({"a": 1, "b": 2}, np.eye(2), bounds=dict.fromkeys("ab", POSITIVE)).fit()
+    assert str(fit.lr_test(null, **FEW)) == str(fit.lr_test(["a", "b"], **FEW))
+
+
+def test_one_side_of_a_negative_multiple_is_the_other_side():
+    fit = lrcv.Estimates({"a": 2.0}, [[1.0]]).fit()
+    test = fit.lr_test("1 = 2*a", alternative="less")
+    assert (test.alternative, test.pvalue) == ("a > 0.5", pytest.approx(stats.norm.sf(1.5)))

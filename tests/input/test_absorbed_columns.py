@@ -52,8 +52,7 @@ def test_an_absorbed_column_is_neither_bounded_nor_tested(name):
 def test_a_term_that_has_lost_a_column_is_not_tested():
     data = DATA.assign(kind=np.where(DATA.treated, 9, DATA["shift"]))
     fit = model("y ~ C(kind) + C(year) + C(shift):a | firm + year", data).fit("nonrobust")
-    assert list(fit._fitted.space.terms) == ["C(shift):a"]
-    with pytest.raises(ValueError, match=r"column 'C\(kind\)\[T.9\]' is absorbed"):
+    with pytest.raises(ValueError, match=r"column 'C\(kind\)\[T.9\]': it is absorbed"):
         fit.lr_test("C(kind)")
     with pytest.raises(ValueError, match=r"'C\(year\)' cannot be.*it is absorbed"):
         fit.lr_test("C(year)")
@@ -112,3 +111,42 @@ def test_nor_in_arrays(data):
 def test_variation_above_the_rounding_is_kept(data, terms):
     found, exact = (model(f"y ~ {terms}", frame).fit() for frame in (data, stored(np.float64)))
     assert (abs(found.params - exact.params) < 0.05 * exact.std_err).all()
+
+
+@pytest.mark.parametrize(
+    ("short", "full"),
+    [
+        ("C(year, Treatment(2004)):treated", "C(year, Treatment(2004))*treated"),
+        ("C(firm):year", "C(firm)*year"),
+    ],
+)
+def test_a_redundant_column_of_a_term_is_the_reference_levels(short, full):
+    fit, expected = (model(f"y ~ a + {t} | firm + year").fit("nonrobust") for t in (short, full))
+    np.testing.assert_allclose(fit.params, expected.params, atol=1e-9)
+    np.testing.assert_allclose(fit.std_err, expected.std_err)
+    assert "determined by the other columns, and left out" in " ".join(str(fit).split())
+    found, right = (each.lr_test(short, method="auto").pvalue for each in (fit, expected))
+    assert found == pytest.approx(right)
+
+
+def test_a_redundant_column_is_neither_bounded_nor_tested():
+    formula, name = (
+        "y ~ C(year, Treatment(2004)):treated | firm + year",
+        "C(year, Treatment(2004))[2004]:treated",
+    )
+    with pytest.raises(ValueError, match="cannot be bounded or tested: the other columns"):
+        model(formula, bounds={name: (0, None)})
+    with pytest.raises(ValueError, match="cannot be bounded or tested: the other columns"):
+        model(formula).fit().lr_test(f"2*{name} = 1")
+
+
+@pytest.mark.parametrize(
+    ("family", "random"), [(lrcv.Regression, ""), (lrcv.MixedModel, "+ (1|firm)")]
+)
+def test_what_a_redundant_column_makes_arbitrary_is_not_tested(family, random):
+    fit = family.from_formula(f"y ~ a + post + C(year) {random}", DATA).fit()
+    expected = family.from_formula(f"y ~ a + C(year) {random}", DATA).fit()
+    assert fit.loglikelihood == pytest.approx(expected.loglikelihood)
+    assert fit.std_err["a"] == pytest.approx(expected.std_err["a"])
+    with pytest.raises(ValueError, match="its estimate is arbitrary"):
+        fit.lr_test("post")

@@ -30,7 +30,7 @@ def estimates(formula, data, **options):
     "dtype", ["int8", "uint8", "int16", "int64", "Int8", "int8[pyarrow]", "float16", "float32"]
 )
 def test_arithmetic_does_not_wrap_round(dtype):
-    formula = "y ~ age * school + I(age**12) + np.abs(school - 12) + np.log(age)"
+    formula = "y ~ age * school + C(age > 40) + I(age**12) + np.abs(school - 12) + np.log(age)"
     narrow = DATA.astype({"age": dtype, "school": dtype})
     expected = estimates(formula, DATA.astype({"age": float, "school": float}))
     pd.testing.assert_series_equal(estimates(formula, narrow), expected, rtol=1e-12, atol=0)
@@ -136,7 +136,6 @@ def test_so_is_an_array():
         ("y ~ x", DATA.rename(columns={"age": "x"}), "two columns named 'x'"),
         ("y ~ .", DATA.assign(day=pd.Timestamp("2020")), "Column 'day' holds dates"),
         ("y ~ np.log(z)", DATA, "name 'z' is not defined"),
-        ("y ~ C(age > 40) + I(age**12)", DATA, r"I\(age \*\* 12\) overflows"),
         ("~ x", DATA, "formula must be text of the form"),
     ],
 )
@@ -204,3 +203,94 @@ def test_ordinary_algebra_is_silent(terms):
 def test_any_other_bare_power_is_refused(term):
     with pytest.raises(ValueError, match=r"inside I\(\)"):
         estimates(f"y ~ {term}", DATA)
+
+
+MODELS = [(lrcv.Regression, ""), (lrcv.MixedModel, " + (1|school)")]
+
+
+@pytest.mark.parametrize(("model", "random"), MODELS)
+@pytest.mark.parametrize(
+    ("left", "values"),
+    [
+        ("y - 0.5", DATA.y - 0.5),
+        ("y - 1", DATA.y - 1),
+        ("-y + x", DATA.x - DATA.y),
+        ("100 * y / age", 100 * DATA.y / DATA.age),
+        ("(y + 1)^2", (DATA.y + 1) ** 2),
+        ("y > 0", 1.0 * (DATA.y > 0)),
+    ],
+)
+def test_the_left_side_is_arithmetic(model, random, left, values):
+    found, expected = (
+        model.from_formula(f"{outcome} ~ g{random}", DATA.assign(made=values)).fit().params
+        for outcome in (left, "made")
+    )
+    pd.testing.assert_series_equal(found, expected)
+
+
+@pytest.mark.parametrize(
+    ("term", "values"),
+    [
+        ("sqrt(yield)", np.sqrt(DATA.age)),
+        ("sin(2*pi*IQ.verb)", np.sin(2 * np.pi * DATA.x)),
+        ("IQ.verb.clip(0)", DATA.x.clip(0)),
+        ("I(IQ.verb^2 + IQ)", DATA.x**2 + DATA.school),
+        ("log(log, 2)", np.log2(DATA.age)),
+        ("exp10(x / 9)", 10 ** (DATA.x / 9)),
+        ("ifelse(x > 0, pmin(age, 30), 0)", (DATA.x > 0) * DATA.age.clip(upper=30)),
+        ("I((x - mean(x)) / sd(x))", (DATA.x - DATA.x.mean()) / DATA.x.std()),
+        ("as.numeric(g == 'a')", 1.0 * (DATA.g == "a")),
+        ("relevel(factor(x > 0), ref=TRUE)", 1.0 * (DATA.x <= 0)),
+    ],
+)
+def test_rs_functions_and_names(term, values):
+    names = {"yield": DATA.age, "IQ.verb": DATA.x, "IQ": DATA.school, "log": DATA.age}
+    fit = lrcv.Regression.from_formula(f"y ~ {term}", DATA.assign(**names)).fit()
+    np.testing.assert_allclose(fit.params, np.polyfit(values, DATA.y, 1)[::-1])
+    assert fit.lr_test(term).hypothesis == f"{fit.params.index[1]} = 0"
+
+
+@pytest.mark.parametrize(
+    ("term", "lost"),
+    [
+        *((term, [3]) for term in ("x.between(0, 1)", "x.gt(0)", "C(np.digitize(x, [0, 1]))")),
+        *(
+            (term, [3])
+            for term in ("x.where(x > 0, 0)", "x.map(lambda v: v > 0)", "C(x.isin([0]) | (y > 0))")
+        ),
+        *((term, [3]) for term in ("I([v > 0 for v in x])", "I(age.fillna(0) * (x > 0))")),
+        *(
+            (term, [5])
+            for term in ("word.str.startswith('a')", "word.astype(str)", "I(word == 'a')")
+        ),
+        *((term, [0, 4]) for term in ("I(lag(x) > 0)", "lag(x > 0)", "x.gt(0).shift()")),
+        ("I(word.isna() | (x > 0))", [3]),
+        ("I(np.log(age - 18.5) > 3)", DATA.index[DATA.age == 18]),
+        *((term, []) for term in ("x.isna()", "word.fillna('d')", "I(age - x.mean())")),
+        *((term, []) for term in ("ifelse(is.na(x), 0, exp(x))", "I(x.notna() & (x > 0))")),
+        *((term, []) for term in ("x.groupby(g).transform('mean')", "(x > 0).fillna(True) : age")),
+    ],
+)
+def test_a_missing_input_makes_the_row_missing_unless_it_is_handled(term, lost):
+    data = GAPPED.assign(word=DATA.g.astype(object).mask(DATA.index == 5))
+    model = lrcv.Regression.from_formula(f"y ~ {term}", data, missing="drop")
+    assert list(DATA.index.difference(model._solution.sample.labels)) == list(lost)
+    if len(lost):
+        with pytest.raises(ValueError, match=f"missing value at row {lost[0]}"):
+            estimates(f"y ~ {term}", data)
+
+
+@pytest.mark.parametrize("dtype", [object, "string", "string[pyarrow]"])
+@pytest.mark.parametrize("words", [["low", "mid", "top"], ["18-25", "26-64", "65+"], "αβγ"])
+def test_a_column_of_words_is_a_factor(words, dtype):
+    data = DATA.assign(arm=pd.Series(np.resize(list(words), 120), dtype=dtype))
+    expected = smf.ols("y ~ arm * x", data.astype({"arm": object})).fit().params
+    found = estimates("y ~ arm * x", data)
+    np.testing.assert_allclose(found, expected[found.index])
+
+
+@pytest.mark.parametrize("number", ["{}", " -{}.5", "{},000", "${}", "{}%", "{}e-3", "20{}-01-31"])
+def test_text_that_may_be_numbers_is_refused(number):
+    data = DATA.assign(w=["n.a.", *map(number.format, DATA.age[1:])])
+    with pytest.raises(TypeError, match=r"Write C\(w\)"):
+        estimates("y ~ w", data)

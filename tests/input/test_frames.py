@@ -143,7 +143,7 @@ def test_integers_with_a_gap_serve_as_labels_and_in_a_condition():
         lrcv.Regression.from_formula(formula, library(data), missing="drop").fit().params
         for library in (pl.DataFrame, pd.DataFrame)
     )
-    pd.testing.assert_series_equal(found, expected)
+    np.testing.assert_allclose(found, expected)
 
 
 def test_the_base_level_does_not_depend_on_which_row_comes_first():

@@ -25,12 +25,16 @@ INDEXES = {
     "arrow": pd.Index(DAYS.date, dtype="date32[pyarrow]"),
     "integers": DAYS.strftime("%Y%m%d").astype(int),
     "integer months": MONTHS.strftime("%Y%m").astype(int),
-    "decimal years": pd.Index(1990 + np.arange(90) / 12),
+    "decimal years": pd.Index(1990 + np.arange(90) / 12, name="year"),
     "named counter": pd.RangeIndex(90, name="week"),
     "symbol and date": pd.MultiIndex.from_product([["SPX"], DAYS]),
     "text and symbol": pd.MultiIndex.from_product([DAYS.strftime("%m/%d/%Y"), ["SPX"]]),
-    "year and month": pd.MultiIndex.from_arrays([MONTHS.year, MONTHS.month]),
-    "month and year": pd.MultiIndex.from_arrays([MONTHS.month, MONTHS.year], names=["month", None]),
+    "year and month": pd.MultiIndex.from_arrays(
+        [MONTHS.year, MONTHS.month], names=["year", "month"]
+    ),
+    "month and year": pd.MultiIndex.from_arrays(
+        [MONTHS.month, MONTHS.year], names=["month", "year"]
+    ),
     "date and time": pd.MultiIndex.from_arrays([HOURS.date, HOURS.time]),
 }
 
@@ -53,6 +57,13 @@ def test_other_labels_say_nothing_of_time(labels):
     require_time_order(pd.Index([labels.format(i) for i in range(3000, 0, -30)]))
 
 
+@pytest.mark.parametrize("first", [0, 1609, 1990, 200_001, 10**9])
+def test_a_row_number_is_never_a_date(first):
+    labels = pd.RangeIndex(first + 100, first, -1)
+    assert not require_time_order(labels)
+    assert not require_time_order(labels.astype(str))
+
+
 def test_a_frame_sorted_by_its_date_column_is_fitted_as_it_stands():
     y = lrcv.datasets.load_example()[0][:500]
     frame = y[::-1].reset_index().sort_values("date")
@@ -71,10 +82,10 @@ def test_a_panel_is_one_series_only_if_it_may_be_stacked():
 @pytest.mark.parametrize(
     ("ours", "theirs", "message"),
     [
-        (DAYS.tz_localize("Asia/Tokyo"), DAYS, "time zone: y has Asia/Tokyo and x has none"),
-        (DAYS.tz_localize("Asia/Tokyo"), DAYS.tz_localize("UTC"), "time zone.*x has UTC"),
-        (DAYS.astype(str), DAYS, "1999-11-01 as str where x has 1999-11-01 as Timestamp"),
-        (DAYS, DAYS.to_period("D"), "as Timestamp where x has 1999-11-01 as Period"),
+        (DAYS.tz_localize("Asia/Tokyo"), DAYS, "y has .*Asia/Tokyo.* where x.*time zone"),
+        (DAYS.tz_localize("Asia/Tokyo"), DAYS.tz_localize("UTC"), "x has .*UTC.*time zone"),
+        (DAYS.astype(str), DAYS, "'1999-11-01' where x has Timestamp"),
+        (DAYS, DAYS.to_period("D"), "y has Timestamp.* where x has Period"),
     ],
 )
 def test_indexes_that_print_alike_are_told_apart(ours, theirs, message):

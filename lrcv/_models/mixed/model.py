@@ -13,7 +13,7 @@ from lrcv._contract.space import Space
 from lrcv._inference.fit import Fit
 from lrcv._input.bounds import Bounds
 from lrcv._input.columns import require_rows
-from lrcv._input.expressions import linear_space
+from lrcv._input.expressions import space_of
 from lrcv._input.sample import MISSING
 from lrcv._models.mixed.data import MixedData, MixedDesign, pairs_of, variance_names
 from lrcv._models.mixed.likelihood import MixedLikelihood
@@ -83,14 +83,13 @@ class MixedModel:
     ) -> "MixedModel":
         """Build the model from a formula in the style of R's lme4.
 
-        The fixed terms are as in :meth:`Regression.from_formula`, but a text column needs no
-        ``C()`` if each of its values starts with a letter. R's ``factor()``, ``dummy()`` and
-        ``offset()`` work too. Generalised models and error structures are out of scope. The
-        random terms are these:
+        The fixed terms are as in :meth:`Regression.from_formula`, and lme4's ``dummy()`` works
+        too. Generalised models and error structures are out of scope. The random terms are these:
 
         - ``(1|g)`` is an intercept for each level of the column ``g``, with variance ``var(g)``.
         - ``(0 + x|g)`` is a slope on ``x``, with variance ``var(x|g)``.
         - ``(x|g)`` is both, with covariance ``cov(Intercept, x|g)``. ``(x + w|g)`` has two slopes.
+          If ``x`` is a factor, ``var(x|g)`` stands for the variances of all its dummies.
         - ``(x||g)`` is both, independent where ``x`` is 0, so the origin of ``x`` matters. Each
           dummy of a categorical ``x`` is independent too.
         - ``(1|a) + (1|b)`` is crossed, or nested if no label of ``b`` occurs in two ``a``.
@@ -117,16 +116,18 @@ class MixedModel:
         if not isinstance(reml, bool | np.bool_):
             raise TypeError(f"reml must be True or False, not {reml!r}.")
         max_iter = check.integer(max_iter, "max_iter", 1)
-        return Fit(MixedLikelihood(self._data, self._space, bool(reml), max_iter).estimate())
+        fitted = MixedLikelihood(self._data, self._space, bool(reml), max_iter).estimate()
+        return Fit(replace(fitted, notes=(*self._notes, *fitted.notes)))
 
     def _build(self, given: Arguments, bounds: Bounds) -> None:
-        self._space = _space(given, bounds)
+        self._space, self._notes = _space(given, bounds), given.x.notes
+        self._labels, self._outcome = given.x.index, given.y + given.offset
         require_rows(len(given.y), self._space.n_own, self._space.n_own)
-        self._data = MixedData(MixedDesign(given.x, given.names, given.terms), given.y)
+        self._data = MixedData(MixedDesign(given.x.values, given.x.names, given.terms), given.y)
         self._require_identified()
 
     def _require_identified(self) -> None:
-        """The residuals must tell the variances apart, or ML would return 0 without a word."""
+        """Refuse variances that the residuals cannot tell apart, for which ML would return 0."""
         data, p = self._data, self._data.design.p
         whole, left = (Point(data, reml, data.no_effects).information for reml in (False, True))
         sizes = np.sqrt(np.maximum(whole.diagonal(), 1e-6))
@@ -147,14 +148,17 @@ class MixedModel:
 
 
 def _space(given: Arguments, bounds: Bounds) -> Space:
-    p, variances = len(given.names), variance_names(given.terms)
-    names = given.names + variances
+    p, variances = len(given.x.names), variance_names(given.terms)
+    names = given.x.names + variances
     if repeated := [name for name in variances if names.count(name) > 1]:
         raise ValueError(f"Two parameters would be named {repeated[0]!r}. Rename a column.")
-    space = linear_space(names, bounds)
+    terms = dict(given.x.terms)
+    for name, entry in dict.fromkeys(pair for term in given.terms for pair in term.other_names()):
+        terms[name] = (*terms.get(name, ()), entry)
+    space = space_of(replace(given.x, names=names, terms=terms), bounds)
     if any(space.direction(i)[p:].any() for i in np.flatnonzero(space.bounded).tolist()):
         raise ValueError("bounds is for fixed effects. Each variance is already at least 0.")
     diagonal = [i == j for term in given.terms for i, j in pairs_of(len(term.effects))]
     space.lower[p + np.flatnonzero([*diagonal, True])] = 0
     space.interior[len(names) - 1] = True
-    return replace(space, terms=given.fixed_terms)
+    return space

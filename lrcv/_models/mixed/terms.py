@@ -1,22 +1,19 @@
 """A formula and its data, or arrays, as a mixed model's variables and random terms."""
 
+import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from lrcv._input.columns import Columns
-from lrcv._input.formula import read_design, split_outside_brackets
-from lrcv._input.frames import as_frame, as_pandas, row_labels
-from lrcv._input.labels import compact, label_codes, term_columns
-from lrcv._input.memory import require_memory
+from lrcv._input.columns import COLLINEAR, Columns
+from lrcv._input.design import INTERCEPT, Design
+from lrcv._input.formula import Formula
+from lrcv._input.frames import as_frame, as_pandas, column_of, row_labels
+from lrcv._input.labels import compact, label_codes
 from lrcv._input.sample import read_sample
-from lrcv._models.mixed.formula import Written, parse
 from lrcv._typing import Array
-
-INTERCEPT = "Intercept"
 
 
 @dataclass(frozen=True)
@@ -27,16 +24,32 @@ class Term:
     effects: tuple[str, ...]
     codes: Array  # levels are numbered as they first appear
     variables: Array
+    parts: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # each slope's effects
 
     def name(self, i: int, j: int) -> str:
+        """Return the name of an entry of the covariance matrix."""
         if i != j:
             return f"cov({self.effects[i]}, {self.effects[j]}|{self.grouping})"
         slope = "" if self.effects[i] == INTERCEPT else f"{self.effects[i]}|"
         return f"var({slope}{self.grouping})"
 
+    def other_names(self) -> Iterator[tuple[str, str]]:
+        """Yield each other name that stands for an entry, alone or among others, and the entry.
+
+        A factor stands for its dummies, as in var(f|g). lme4 prints the grouping a/b as b:a.
+        """
+        for grouping in {self.grouping, ":".join(self.grouping.split(":")[::-1])}:
+            for i, effect in enumerate(self.effects):
+                entry = self.name(i, i)
+                yield replace(self, grouping=grouping).name(i, i), entry
+                for slope in effect, *(s for s, effects in self.parts.items() if effect in effects):
+                    yield f"var({slope}|{grouping})", entry
+                for j in range(i):
+                    yield f"cov({effect}, {self.effects[j]}|{grouping})", self.name(j, i)
+
     @property
     def slopes(self) -> dict[int, str]:
-        """The effects whose variables vary. One from arrays may have no name but its term's."""
+        """Return the effects whose variables vary. One from arrays may take its term's name."""
         varying = np.flatnonzero(np.ptp(self.variables, axis=0)).tolist()
         return {
             i: self.grouping if self.effects[i] == INTERCEPT else self.effects[i] for i in varying
@@ -45,116 +58,45 @@ class Term:
 
 @dataclass(frozen=True)
 class Arguments:
-    """A model's complete rows. `fixed_terms` has the columns of `x` that each term makes."""
+    """A model's complete rows, which `x.index` labels. The user's outcome is `y` plus `offset`."""
 
     y: Array
-    x: Array
-    names: tuple[str, ...]
-    terms: list[Term]
-    fixed_terms: dict[str, tuple[str, ...]]
-
-
-@dataclass(frozen=True)
-class _Read:
-    """One right-hand side, in the `rows` of the data where it is complete."""
-
-    y: Columns
     x: Columns
-    rows: Array
-    terms: dict[str, tuple[str, ...]]
-
-    def keeping(self, complete: Array) -> "_Read":
-        if (wanted := complete[self.rows]).all():
-            return self
-        y, x = (replace(side, values=side.values[wanted], index=None) for side in (self.y, self.x))
-        return _Read(y, x, self.rows[wanted], self.terms)
+    terms: list[Term]
+    offset: Array | float = 0.0
 
 
-def _groupings(term: Written, data: pd.DataFrame) -> Iterator[list[str]]:
-    """The columns of each grouping: ``a/b`` stands for ``a`` and ``a:b``."""
-    columns: list[str] = []
-    for level in split_outside_brackets(term.grouping, "/"):
-        columns = columns + term_columns(level, "A random term", data)
-        yield columns
-
-
-def _is_words(column: pd.Series) -> bool:
-    """As in lme4, text is categorical, but not if any of it may be a number or a date."""
-    if column.ndim > 1 or pd.api.types.infer_dtype(column) != "string":
-        return False
-    return all(label[:1].isalpha() for label in column.dropna().unique())
-
-
-def _is_complete(column: pd.Series) -> bool:
-    return column.ndim == 1 and not column.hasnans
-
-
-def _read_plain(outcome: str, right: str, data: pd.DataFrame) -> _Read | None:
-    """A sum of complete numeric columns. The general reader would take longer than the fit."""
-    names = [name for name in split_outside_brackets(right, "+") if name != "1"]
-    if len({INTERCEPT, outcome, *names}) < len(names) + 2:
-        return None
-    require_memory(len(data), len(names) + 1, "Use fewer columns.")
-    values = np.ones((len(names) + 2, len(data)))
-    for i, name in zip([0, *range(2, len(values))], [outcome, *names], strict=True):
-        if not (name.isidentifier() and name in data.columns and _is_complete(data[name])):
-            return None
-        if data[name].dtype.kind not in "iuf":
-            return None
-        values[i] = data[name]
-    y = Columns("y", (outcome,), values[:1].T, data.index)
-    x = Columns("x", (INTERCEPT, *names), values[1:].T, data.index)
-    terms: dict[str, tuple[str, ...]] = {"1": (INTERCEPT,), **{name: (name,) for name in names}}
-    return _Read(y, x, np.arange(len(data)), terms)
-
-
-def _read(outcome: str, right: str, data: pd.DataFrame, missing: str, labels: list[str]) -> _Read:
-    labelled = len(data) and all(_is_complete(data[name]) for name in labels)
-    found = _read_plain(outcome, right, data) if labelled else None
-    if found is None:
-        words = [name for name in data.columns if name in right and _is_words(data[name])]
-        data = data.assign(**{name: data[name].astype("category") for name in words})
-        design = read_design(f"{outcome} ~ {right}", data, missing == "drop", labels)
-        y, x = Columns.read_one(design.y, "y"), Columns.read(design.x, "x")
-        found = _Read(y, x, design.rows, design.terms)
-    for side in found.y, found.x:
-        side.refuse(np.isinf(side.values), "is infinite", "Correct or drop that row.")
-    return found
-
-
-def read_formula(formula: str, data: Any, missing: str) -> Arguments:
-    outcome, fixed, written = parse(formula)
+def read_formula(text: str, data: Any, missing: str) -> Arguments:
     data = as_frame(data).rename(columns=str)
-    levels = [name for name in data.index.names if name and name not in data.columns]
-    data = data.assign(**{str(name): data.index.get_level_values(name) for name in levels})
-    named = (name for term in written for columns in _groupings(term, data) for name in columns)
-    labels = list(dict.fromkeys(named))
-    rights = dict.fromkeys([fixed, *(term.slopes for term in written)])
-    sides = {right: _read(outcome, right, data, missing, labels) for right in rights}
-    counts = np.bincount(np.concatenate([side.rows for side in sides.values()]))
-    sides = {right: side.keeping(counts == len(sides)) for right, side in sides.items()}
-    y, x, rows = sides[fixed].y, sides[fixed].x, sides[fixed].rows
-    used = data if len(rows) == len(data) else data.iloc[rows]
-    codes = {name: label_codes(used[name], name).astype(np.intp) for name in labels}
+    formula = Formula(re.sub(r"~\s*(1\s*\|[^|+]+)$", r"~ (\1)", str(text)), data)  # as lme4 allows
+    if formula.absorbed or not formula.random:
+        raise ValueError(
+            f"The formula {text!r} has no random term, or a bar outside one. Add each random term "
+            'in its own brackets, as in "y ~ x + (x|g) + (1|h)", or use lrcv.Regression.'
+        )
+    design = Design(formula, missing == "drop")
+    codes = {
+        name: label_codes(column_of(data, name).iloc[design.rows], name).astype(np.intp)
+        for name in dict.fromkeys(formula.labels)
+    }
     terms: list[Term] = []
-    for term in written:
-        slopes = sides[term.slopes].x
+    for random in formula.random:
+        grouping, slopes = ":".join(random.grouping), design.columns(random.slopes, "x")
         if not slopes.names:
-            raise ValueError(
-                f"({term.slopes}{term.bar}{term.grouping}) has no effect in it. Write "
-                f"(1|{term.grouping})."
-            )
-        for columns in _groupings(term, data):
-            groups = compact(*map(codes.__getitem__, columns)) if columns[1:] else codes[columns[0]]
-            whole = Term(":".join(columns), slopes.names, groups, slopes.values)
-            terms += [whole] if term.bar == "|" else _independent(whole)
+            raise ValueError(f"A random term has no effect in it. Write (1|{grouping}).")
+        groups = compact(*(codes[name] for name in random.grouping))
+        whole = Term(grouping, slopes.names, groups, slopes.values, slopes.terms)
+        terms += [whole] if random.correlated else _independent(whole)
     _refuse_repeats(terms)
-    return Arguments(y.values[:, 0], x.values, x.names, terms, sides[fixed].terms)
+    x = design.x
+    if any(columns[1:] for columns in x.terms.values()) and len(x.names) <= len(design.rows):
+        x = x.without_redundant(np.linalg.qr(x.values).R, COLLINEAR)
+    return Arguments(design.y.values[:, 0], x, terms, design.offset)
 
 
 def _independent(term: Term) -> Iterator[Term]:
     for i, effect in enumerate(term.effects):
-        yield Term(term.grouping, (effect,), term.codes, term.variables[:, [i]])
+        yield replace(term, effects=(effect,), variables=term.variables[:, [i]])
 
 
 def _refuse_repeats(terms: list[Term]) -> None:
@@ -178,7 +120,8 @@ def read_arrays(y: Any, x: Any, random: Any, missing: str) -> Arguments:
         )
     given = {str(name): _read_effect(str(name), effect) for name, effect in random.items()}
     parts = outcome, regressors, *(part for pair in given.values() for part in pair)
-    rows = read_sample(parts, None, None, missing).rows
+    sample = read_sample(parts, None, None, missing)
+    rows = sample.rows
     terms = []
     for name, (groups, variables) in given.items():
         slope, _, grouping = name.rpartition("|")
@@ -189,11 +132,11 @@ def read_arrays(y: Any, x: Any, random: Any, missing: str) -> Arguments:
             grouping = name
         codes = compact(groups.values[rows, 0])
         terms.append(Term(grouping, effects, codes, variables.values[rows]))
-    return Arguments(outcome.values[rows, 0], regressors.values[rows], regressors.names, terms, {})
+    return Arguments(outcome.values[rows, 0], sample.take(regressors), terms)
 
 
 def _read_effect(name: str, effect: Any) -> tuple[Columns, Columns]:
-    """The groups, with NaN for a missing label, and the variables."""
+    """Return the groups, with NaN for a missing label, and the variables."""
     given, slope = effect if isinstance(effect, tuple) and len(effect) == 2 else (effect, None)
     labels = as_pandas(given)
     if np.ndim(labels) != 1:

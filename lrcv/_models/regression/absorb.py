@@ -31,12 +31,13 @@ class Effects:
             self._gram, self._cross = self._rest.T @ self._rest, self._first.T @ self._rest
 
     def residuals(self, column: Array) -> Array:
+        """Return what the effects leave of a weighted column."""
         # The second pass removes the rounding error that a large mean leaves in the first.
-        noise = ROUNDING * np.linalg.norm(column)
+        rounding = ROUNDING * np.linalg.norm(column)
         column = self._within(self._within(column))
         length = np.linalg.norm(column)
         # If only that error is left, the other effects have no system to solve.
-        if self._rest is None or length <= noise:
+        if self._rest is None or length <= rounding:
             return column
         system = LinearOperator(
             self._gram.shape,
@@ -52,7 +53,7 @@ class Effects:
         return column - length * self._within(self._rest @ effects)
 
     def unexplained(self, total: int) -> Array:
-        """The share of each row's error that the effects leave, given the `total` of these.
+        """Return the share of each row's error that the effects leave, given their `total`.
 
         It is exact for one effect. The others are allowed for on average.
         """
@@ -60,7 +61,7 @@ class Effects:
         return shares * total / shares.sum()
 
     def rank(self, clusters: Sequence[Array] = ()) -> int:
-        """How many parameters the effects stand for, leaving out any nested within `clusters`.
+        """Return how many parameters the effects stand for, but for any nested within `clusters`.
 
         This is exact for two effects, and for more can only be too large.
         """
@@ -81,7 +82,7 @@ def unit_dummies(codes: Array, root_weights: Array) -> sparse.csr_array:
 
 
 def _components(first: Array, second: Array) -> int:
-    """Each set of levels that rows link to one another has one redundant effect."""
+    """Return how many sets of levels the rows link. Each set has one redundant effect."""
     offset = first.max() + 1
     size = offset + second.max() + 1
     links = sparse.coo_array((np.ones(len(first), bool), (first, second + offset)), (size, size))

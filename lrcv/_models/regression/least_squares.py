@@ -1,6 +1,5 @@
 """A regression's data, checked, weighted, cleared of fixed effects and solved."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -8,21 +7,23 @@ import numpy as np
 
 from lrcv import _arguments as check
 from lrcv._input.bounds import Bounds
-from lrcv._input.columns import Columns, require_full_rank, require_rows
-from lrcv._input.date_columns import warn_of_disorder
-from lrcv._input.expressions import linear_space, refuse_left_out
+from lrcv._input.columns import COLLINEAR, Columns, listing, require_full_rank, require_rows
+from lrcv._input.expressions import space_of
 from lrcv._input.labels import compact, read_labels
 from lrcv._input.precision import MARGIN, rounding_errors
 from lrcv._input.sample import read_sample
-from lrcv._input.time_order import has_dates, require_time_order
+from lrcv._input.time_order import require_time_order, warn_of_disorder
 from lrcv._models.regression.absorb import ROUNDING, Effects
 
 _ABSORBED = 1e-8  # of a column's length, what counts as nothing once the effects are removed
-_MOST_LISTED = 8
 
 
 class LeastSquares:
-    """The design is `q` times `r`, and y is `q` times `explained`, plus `residuals`."""
+    """The design is `q` times `r`, and y is `q` times `explained`, plus `residuals`.
+
+    Those are weighted, and cleared of the effects. `outcome` is y as the user gave it, in the rows
+    of `sample`.
+    """
 
     def __init__(
         self, y: Any, x: Any, bounds: Bounds, weights: Any, absorb: Any, missing: str
@@ -30,75 +31,65 @@ class LeastSquares:
         outcome, regressors = Columns.read_one(y, "y"), Columns.read(x, "x")
         if not regressors.names:
             raise ValueError("x has no columns. Pass at least one regressor.")
-        self.space = linear_space(regressors.names, bounds)
-        self.notes: tuple[str, ...] = ()  # for every summary
-        self.left_out: dict[str, str] = {}  # why each dropped column cannot be tested
         weighting = None if weights is None else Columns.read_one(weights, "weights")
         effects = None if absorb is None else read_labels(absorb, "absorb")
         self.sample = read_sample([outcome, regressors], weighting, effects, missing)
         rows = self.sample.rows
         n, k = len(rows), len(regressors.names)
         require_rows(n, k + 1 if effects is None else 2, k)
-        if np.ptp(outcome.values[rows]) == 0:
+        self.outcome = outcome.values[rows, 0]
+        if np.ptp(self.outcome) == 0:
             raise ValueError("y is constant, so there is nothing to explain. Check the column.")
         self.root = None if weighting is None else np.sqrt(weighting.values[rows, 0])
         outcome, regressors = self._weighted(outcome), self._weighted(regressors)
         response = outcome.values[:, 0]
         root = np.ones(n) if self.root is None else self.root
-        self._log_jacobian, noise = np.log(root).sum(), ROUNDING * np.linalg.norm(response)
+        self._log_jacobian, rounding = np.log(root).sum(), ROUNDING * np.linalg.norm(response)
         self.effects, self.df = None, n
         if effects is not None:
             self.effects = Effects([compact(codes) for codes in effects.values[rows].T], root)
             self.df -= self.effects.rank()
             require_rows(n, n - self.df + 2, n - self.df + 1)
-            regressors = self._absorb(outcome, regressors, effects.names, bounds)
-            noise += _ABSORBED * np.linalg.norm(response)
+            regressors = self._absorb(outcome, regressors, effects.names)
+            rounding += _ABSORBED * np.linalg.norm(response)
+        require_rows(n, len(regressors.names), len(regressors.names))
+        self.q, self.r = np.linalg.qr(regressors.values)
+        tolerance = COLLINEAR if effects is None else _ABSORBED
+        regressors = regressors.without_redundant(self.r, tolerance)
+        if len(regressors.names) < len(self.r):
+            self.q, self.r = np.linalg.qr(regressors.values)
         self.df -= len(regressors.names)
         require_rows(n, n - self.df + 1, n - self.df)
-
-        self.q, self.r = np.linalg.qr(regressors.values)
-        tolerance = 1e-10 if effects is None else _ABSORBED
+        self.space = space_of(regressors, bounds)
+        self.notes, self.left_out = regressors.notes, regressors.left_out
         require_full_rank(self.r, regressors.names, tolerance, regressors.rounding)
         self.explained = self.q.T @ response
         self.residuals = response - self.q @ self.explained
         if outcome.rounding is not None:
-            noise += MARGIN * np.linalg.norm(outcome.rounding)
+            rounding += MARGIN * np.linalg.norm(outcome.rounding)
         if regressors.rounding is not None:
             slopes = np.linalg.solve(self.r, self.explained)
-            noise += MARGIN * np.linalg.norm(regressors.rounding @ slopes)
-        if np.linalg.norm(self.residuals) < noise:
+            rounding += MARGIN * np.linalg.norm(regressors.rounding @ slopes)
+        if np.linalg.norm(self.residuals) < rounding:
             raise ValueError("x fits y exactly, so no test is possible. Is y among its columns?")
         self.squares = self.residuals @ self.residuals
         self.r_inverse = np.linalg.inv(self.r)
         self.metric = self.squares / self.df * self.r_inverse @ self.r_inverse.T
 
     def loglikelihood(self, distance: float) -> float:
-        """At a point that is this far, squared and in the `metric`, from the estimate."""
+        """Return the log-likelihood at this squared distance from the estimate, in `metric`."""
         n, squares = len(self.q), self.squares + self.squares / self.df * distance
         return float(self._log_jacobian - n / 2 * (np.log(2 * np.pi * squares / n) + 1))
 
-    def name_terms(self, terms: Mapping[str, tuple[str, ...]]) -> None:
-        """Give the space a formula's terms, but for those that have lost a column."""
-        whole, names = {}, set(self.space.names)
-        for term, columns in terms.items():
-            if names.issuperset(columns):
-                whole[term] = columns
-            elif lost := [name for name in columns if name in self.left_out]:
-                reason = f"its column {lost[0]!r} is absorbed by the effects. Name the others."
-                if len(lost) == len(columns):
-                    reason = self.left_out[lost[0]]
-                self.left_out.setdefault(term, reason)
-        self.space = replace(self.space, terms=whole)
-
     def require_time_order(self) -> None:
+        """Refuse an index of dates that are out of order, or else warn of such a column."""
         sample = self.sample
-        if has_dates(sample.labels):
-            require_time_order(sample.labels, stacked=True)
-        elif sample.data is not None and not sample.coded:
+        has_dates = require_time_order(sample.labels, stacked=True)
+        if not has_dates and sample.data is not None and not sample.coded:
             warn_of_disorder(sample.data.iloc[sample.rows], "HAC", either_way=True)
 
     def _weighted(self, columns: Columns) -> Columns:
-        """The rows in use, with their rounding errors, times the roots of the weights."""
+        """Return the rows in use, with their rounding errors, times the roots of the weights."""
         values, rounding, rows = columns.values, columns.rounding, self.sample.rows
         if len(rows) < len(values):
             values, rounding = values[rows], None if rounding is None else rounding[rows]
@@ -109,9 +100,7 @@ class LeastSquares:
             values, rounding = root * values, None if rounding is None else root * rounding
         return replace(columns, values=values, index=None, rounding=rounding)
 
-    def _absorb(
-        self, outcome: Columns, regressors: Columns, effects: tuple[str, ...], bounds: Bounds
-    ) -> Columns:
+    def _absorb(self, outcome: Columns, regressors: Columns, effects: tuple[str, ...]) -> Columns:
         """Remove the effects, in place, and return the regressors of which something is left."""
         assert self.effects is not None
         by = f"absorbed by the effects of {check.quoted(effects)}"
@@ -120,30 +109,23 @@ class LeastSquares:
         lost = _remove_effects(self.effects, regressors)
         if not lost:
             return regressors
-        listing = check.quoted(lost[:_MOST_LISTED])
-        if len(lost) > _MOST_LISTED:
-            listing += f" and {len(lost) - _MOST_LISTED:,} more"
-        fact = f"Column {listing} is {by}" if len(lost) == 1 else f"Columns {listing} are {by}"
+        fact = f"{listing(lost)} {by}"
         if len(lost) == len(regressors.names):
             raise ValueError(f"{fact}, which leaves no regressor. Drop the effect, or add one.")
-        self.notes = (f"{fact}, and left out.",)
         reason = f"it is {by}. Leave it out, or drop the effect that absorbs it."
-        self.left_out = dict.fromkeys(lost, reason)
-        refuse_left_out(self.left_out, map(str, bounds or ()), self.space)
-        regressors = regressors.without(lost)
-        self.space = linear_space(regressors.names, bounds)
-        return regressors
+        left_out, notes = dict.fromkeys(lost, reason), (f"{fact}, and left out.",)
+        return replace(regressors.without(lost), left_out=left_out, notes=notes)
 
 
 def _remove_effects(effects: Effects, columns: Columns) -> list[str]:
-    """Do so in place, and name the columns of which only rounding error is left."""
+    """Remove the effects in place, and name the columns of which only rounding error is left."""
     root, lost = effects.root_weights, []
     for j, column in enumerate(columns.values.T):
         variation = np.linalg.norm(column - root * (root @ column) / (root @ root))
-        noise = _ABSORBED * variation + ROUNDING * np.linalg.norm(column)
+        rounding = _ABSORBED * variation + ROUNDING * np.linalg.norm(column)
         if columns.rounding is not None:
-            noise += MARGIN * np.linalg.norm(columns.rounding[:, j])
+            rounding += MARGIN * np.linalg.norm(columns.rounding[:, j])
         column[:] = effects.residuals(column)
-        if np.linalg.norm(column) <= noise:
+        if np.linalg.norm(column) <= rounding:
             lost.append(columns.names[j])
     return lost

@@ -1,19 +1,18 @@
 """Linear regression with bounded coefficients."""
 
-import re
 from dataclasses import replace
 from typing import Any
 
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from lrcv import _arguments as check
 from lrcv._inference.fit import Fit
 from lrcv._input.bounds import Bounds
 from lrcv._input.columns import Columns
-from lrcv._input.formula import read_design, split_outside_brackets
+from lrcv._input.design import INTERCEPT, Design
+from lrcv._input.formula import Formula
 from lrcv._input.frames import as_frame
-from lrcv._input.labels import named_labels, term_columns
+from lrcv._input.labels import named_labels
 from lrcv._input.sample import MISSING, Sample
 from lrcv._models.regression.fitting import summarise
 from lrcv._models.regression.least_squares import LeastSquares
@@ -97,40 +96,54 @@ class Regression:
         """Build the model from a formula such as ``"y ~ a + np.log(b) + C(group) | firm + year"``.
 
         The formula adds an ``Intercept`` unless it has ``- 1``. `bounds` uses the terms' names.
-        A text column must be wrapped in ``C()`` or be categorical, and a level that no row in use
-        has is dropped. A dot stands for the other columns. The columns after ``|`` are absorbed;
-        ``region:year`` there gives an effect for each pair. `data` is a frame of pandas, polars or
-        pyarrow, and `weights` names one of its columns or has a value for each of its rows.
+        A dot stands for the other columns. The columns after ``|`` are absorbed; ``region:year``
+        there gives an effect for each pair. `data` is a frame of pandas, polars or pyarrow, and
+        `weights` names one of its columns or has a value for each of its rows.
 
+        A column of words is a factor, and ``C()`` or ``factor()`` makes one of any column. Text
+        with a number or a date in it needs that, since it may be numbers with a typing slip. A
+        level that no row in use has is dropped. If the other columns determine one column of a
+        factor's term, it is left out with a note, and cannot be bounded or tested. It is the
+        reference level's where that will do, and otherwise the last.
+
+        The left side, ``offset()`` and the inside of a call are arithmetic. They may use NumPy's
+        functions, such as ``sqrt``, formulaic's, such as ``bs`` and ``lag``, and R's ``pi``,
+        ``ifelse``, ``pmin``, ``pmax``, ``mean``, ``median``, ``sd``, ``is.na`` and ``relevel``.
         A square is ``I(x^2)`` or ``I(x**2)``, and is named ``I(x ** 2)``. Outside a call, ``^``
         crosses terms, as in ``(a + b)^2``, so a bare ``x^2`` is ``x`` and warns.
+
+        An expression is missing wherever one of its inputs is, unless it fills that input or
+        tests for it, as ``x.fillna(0)`` and ``np.where(x.isna(), 0, x)`` do.
         """
         drop = check.choice(missing, "missing", MISSING) == "drop"
-        data = as_frame(data)
-        formula, terms = _split_effects(formula)
-        also = [name for term in terms for name in term_columns(term, "The formula", data)]
+        data = as_frame(data).rename(columns=str)
+        labels = []
         if isinstance(weights, str):
             if weights not in data.columns:
                 raise ValueError(
                     f"weights names {weights!r}, which is not a column. "
                     f"The columns are {check.quoted(data.columns)}."
                 )
-            also, weights = [*also, weights], data[weights]
-        design = read_design(formula, data, drop, [name for name in also if name in data.columns])
-        y: Any = replace(Columns.read_one(design.y, "y"), rounding=design.rounding[0])
-        x: Any = replace(Columns.read(design.x, "x"), rounding=design.rounding[1])
-        if terms:
-            x = x.without(["Intercept"])
-        # Before version 3, pandas lets a later change to the user's frame reach a shallow copy.
-        sample = Sample(len(data), data.index, design.rows, data.copy(deep=pd.__version__ < "3"))
+            labels, weights = [weights], data[weights]
+        parsed = Formula(formula, data, labels)
+        if parsed.random:
+            raise ValueError(
+                f"{formula!r} has a random effect. Fit it with lrcv.MixedModel, or absorb fixed "
+                'effects, as in "y ~ x | firm".'
+            )
+        design = Design(parsed, drop)
+        sample = Sample(len(data), data.index, design.rows, data)
+        y, x = design.with_rounding()
         options: dict[str, Any] = {"bounds": bounds, "missing": missing}
-        if terms:
-            options["absorb"] = sample.take(named_labels(terms, "absorb", data))
+        if parsed.absorbed:
+            x = x.without([INTERCEPT])
+            options["absorb"] = sample.take(named_labels(parsed.absorbed, "absorb", data))
         if weights is not None:
             options["weights"] = sample.take(Columns.read_one(weights, "weights"))
-        model = cls(y, x, **options)
-        model._solution.sample = replace(sample, rows=design.rows[model._solution.sample.rows])
-        model._solution.name_terms(design.terms)
+        model = cls(y, x, **options)  # type: ignore[arg-type]
+        solution = model._solution
+        solution.outcome += design.offset[solution.sample.rows]
+        solution.sample = replace(sample, rows=design.rows[solution.sample.rows])
         return model
 
     def fit(
@@ -180,21 +193,3 @@ class Regression:
             valid asymptotically.
         """
         return Fit(summarise(self._solution, cov, maxlags, groups, use_t))
-
-
-def _split_effects(formula: str) -> tuple[str, list[str]]:
-    """The formula before any bar, and the terms after it."""
-    if not isinstance(formula, str):
-        return formula, []
-    if re.search(r"[~+]\s*\([^()]*\|[^()]*\)", formula):
-        raise ValueError(
-            f"{formula!r} has a random effect. Fit it with lrcv.MixedModel, or absorb fixed "
-            'effects, as in "y ~ x | firm".'
-        )
-    formula, *rest = split_outside_brackets(formula, "|")
-    if len(rest) > 1 or any("~" in part for part in rest):
-        raise ValueError(
-            'A formula has one bar at most, with fixed effects after it, as in "y ~ x | firm". '
-            "With instruments, hand lrcv.Estimates a result of pyfixest or linearmodels."
-        )
-    return formula, split_outside_brackets(rest[0], "+") if rest else []

@@ -281,3 +281,23 @@ def test_too_many_linked_effects_are_refused():
     g, h = np.random.default_rng(0).integers(0, 100_000, (2, 300_000))
     with pytest.raises(ValueError, match="too large"):
         lrcv.MixedModel(np.sin(g + h), np.ones(len(g)), {"g": g, "h": h})
+
+
+@pytest.mark.parametrize(
+    ("terms", "names", "spellings"),
+    [
+        (
+            "(x|a)",
+            "var(x|a)",
+            ["var(x | a) = 0", "0 = 2*`var(x|a)`", "var(x|a), cov(x, Intercept|a)"],
+        ),
+        ("(x|a)", ["var(a)", "var(x|a)"], ["var(1|a) = var(x|a) = 0"]),
+        ("(1|a/b)", "var(a:b)", ["var(b:a)"]),
+        ("(f|b)", ["var(f[T.v]|b)", "var(f[T.w]|b)"], ["var(f|b)", "var(f | b) = 0"]),
+    ],
+)
+def test_every_spelling_of_a_zero_variance_is_one_test(terms, names, spellings):
+    fit = from_formula(f"y ~ x + {terms}", panel().assign(f=list("uvw") * 40)).fit()
+    expected = str(fit.lr_test(names, draws=256))
+    for spelling in spellings:
+        assert str(fit.lr_test(spelling, draws=256)) == expected

@@ -153,7 +153,7 @@ def test_bad_data(options, message):
     [
         ("y ~ z", "(?s)`z`.*The columns of data are 'a', 'b'"),
         ("a + b", "formula must be text of the form"),
-        ("y ~ a +", "Cannot evaluate the formula"),
+        ("y ~ a +", "Give each operator its terms"),
         ("y ~ a + word", r"Column 'word' holds text.*C\(word\)"),
         ("y ~ gap", "Column 'gap' has a missing value at 2020-01-01"),
         ("y ~ C(level)", "Column 'level' has a missing value at 2020-01-01"),
@@ -162,7 +162,9 @@ def test_bad_data(options, message):
     ],
 )
 def test_bad_formula(formula, message):
-    data = X.assign(y=Y, word="w", gap=X.a.shift(), level=[None] + ["p"] * 99 + ["q"] * 100)
+    data = X.assign(
+        y=Y, word=["w"] + ["1.5"] * 199, gap=X.a.shift(), level=[None] + ["p"] * 99 + ["q"] * 100
+    )
     with pytest.raises((ValueError, TypeError), match=message):
         lrcv.Regression.from_formula(formula, data)
 

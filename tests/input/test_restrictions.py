@@ -4,7 +4,8 @@ import pytest
 import statsmodels.formula.api as smf
 
 import lrcv
-from lrcv._input.linear import parse_linear
+from lrcv._contract.restrictions import with_restrictions
+from lrcv._input.bounds import parameter_space
 
 NAMES = (
     *("a", "b", "ab", "a:b", "C(g)[T.x-1]", "C(g)[T.x-1]:a", "I(a ** 2)", "I(a - b)", "unit price"),
@@ -21,6 +22,12 @@ NAMES = (
     ),
     *("I(`unit price` / 2)", "C(g, Treatment('u'))[T.v]"),
 )
+
+
+def parse_linear(text, names):
+    space, (name,) = with_restrictions(parameter_space(names, None), text, "hypothesis")
+    i = space.names.index(name)
+    return space.direction(i), space.all_values(np.zeros(len(names)))[i]
 
 
 def test_random_expressions_in_printed_names():
@@ -55,7 +62,7 @@ def test_a_name_that_is_also_an_expression_needs_backticks():
     ["a b", "a*b", "1/a", "a/0", "a^2", "a:", "a:e", "(a", "a)", "a =", "", "2a", "a > 0", "abc"],
 )
 def test_nothing_else_is_read(text):
-    with pytest.raises(ValueError, match="one linear expression"):
+    with pytest.raises(ValueError, match="a linear expression"):
         parse_linear(text, NAMES)
 
 
