@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from lrcv._checks.bootstrap import wild_bootstrap
 from lrcv._checks.bounds import interior_on_bound, rejected_bounds
 from lrcv._checks.size import SizeCheck
+from lrcv._checks.terms import terms_under_interactions
 from lrcv._contract.finding import Finding
 from lrcv._contract.fitted import Fitted
 from lrcv._contract.resampling import Resampler
@@ -30,6 +31,7 @@ def check_test(
             *restricted.findings,
             *fitted.model.check(null, restricted),
             *interior_on_bound(fitted, null, restricted),
+            *terms_under_interactions(null),
             *check_fit(fitted),
         ]
     for finding in null_fit.findings:

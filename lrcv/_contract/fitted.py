@@ -1,7 +1,6 @@
 """A fit, a null hypothesis, and what a test may ask of the model behind them."""
 
-import re
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Literal, Protocol
 
@@ -10,7 +9,7 @@ import pandas as pd
 
 from lrcv._contract.finding import Finding
 from lrcv._contract.influence import Influence
-from lrcv._contract.space import EQUALS, Space
+from lrcv._contract.space import Space
 from lrcv._typing import Array
 
 # What a Newton step divides by: the Hessian wherever it is definite, the Hessian unless it is
@@ -28,7 +27,7 @@ class Model(Protocol):
         """Return the fit under `null`."""
 
     def including(self, fitted: "Fitted", names: Sequence[str]) -> "Fitted":
-        """Return the same fit, with those of `names` that it can read among its parameters."""
+        """Return the fit as a test of these rows needs it. Its space may have new rows."""
         return fitted
 
     def implied(self, name: str, value: float) -> Iterable[tuple[str, float]]:
@@ -96,12 +95,14 @@ class Fitted:
     _known: dict[Hashable, Any] = field(default_factory=dict)  # shared by the copies of one fit
 
     def over(self, space: Space) -> "Fitted":
-        """Return the same fit, for a space with other expressions in the model's parameters."""
+        """Return the same fit, for a space with more expressions in the model's parameters."""
         own = slice(space.n_own)
+        # The rows that it has keep their values, which rounding could move off a bound.
+        params = np.append(self.params, space.all_values(self.params[own])[len(self.params) :])
         return replace(
             self,
             space=space,
-            params=np.clip(space.all_values(self.params[own]), space.lower, space.upper),
+            params=np.clip(params, space.lower, space.upper),
             one_step=space.all_values(self.one_step[own]),
             inverse_hessian=space.all_covariances(self.inverse_hessian[own, own]),
             cov=space.all_covariances(self.cov[own, own]),
@@ -142,6 +143,7 @@ class Null:
     side: int = 0
     dependent_bounds: tuple[int, ...] = ()
     is_box: bool = True
+    terms: Collection[tuple[str, ...]] = ()  # the columns of each term that was tested by its name
 
     @property
     def space(self) -> Space:
@@ -170,6 +172,5 @@ class Null:
 
     def _clause(self, j: int, relation: str) -> str:
         name = self.space.names[self.gamma[j]]
-        if self.space.is_equation(self.gamma[j]):
-            return re.sub(EQUALS, relation, name)
-        return f"{name} {relation} {self.values[j]:.10g}"
+        sides = self.space.equations.get(name, [name, f"{self.values[j]:.10g}"])
+        return f" {relation} ".join(sides)

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -19,68 +20,120 @@ _OPERATOR = re.compile(r"==|[-+*/()=,]")
 _ENCLOSED = re.compile(r"[(\[].*[)\]]|^`[^`]*`$")
 
 
-def with_restrictions(space: Space, text: str, argument: str) -> tuple[Space, list[str]]:
-    """Return the space with a row for each restriction in `text`, and the names of those rows.
+class Reader:
+    """Reads the text of one argument. `space` gains a row for each expression that it meets.
 
-    A term stands for each of its columns, and an equation for its left side less its right.
+    A name may be spelt in any way that a formula would take for the same. A term stands for each
+    of its columns, and an equation for its left side less its right.
     """
-    if text in space.names and text not in space.left_out:
-        return space, [text]
-    names = Spellings(space)
-    if columns := names.columns(text):
-        return space, list(names.testable(text, columns))
-    # Beside the parameters a and b, the name "a - b" needs backticks, or 2*a - b would be unclear.
-    for names_have_operators in False, True:
-        with suppress(SyntaxError, RecursionError):
-            restrictions = list(_restrictions(text, names, names_have_operators))
-            break
-    else:
-        terms = {
-            columns: term for term, columns in reversed(list(space.terms.items())) if columns[1:]
-        }
-        also = f" The terms {quoted(reversed(terms.values()))} stand for their columns."
-        raise ValueError(
-            f"{argument} names {text!r}, which is not a parameter. The parameters are "
-            f"{quoted(names.own)}. Nor is it a linear expression in them: check the spelling, and "
-            f"multiply only by numbers, as in 2*a.{also if terms else ''}"
-        )
-    if len(restrictions) == 1:
-        restrictions = [(text, restrictions[0][1])]
-    for name, form in restrictions:
-        if not form[:-1].any():
-            raise ValueError(f"{name!r} depends on no parameter. Correct it.")
-        if name not in space.names:
-            space = space.plus(name, form[:-1], form[-1])
-    return space, [name for name, _ in restrictions]
 
+    def __init__(self, space: Space, argument: str) -> None:
+        self.space, self._argument = space, argument
+        self.terms: set[tuple[str, ...]] = set()  # the columns of each term that the text names
+        self._own = space.names[: space.n_own]
 
-class Spellings:
-    """The parameters and the terms, under any spelling that a formula would take for theirs."""
-
-    def __init__(self, space: Space) -> None:
-        self.own, self._left_out = space.names[: space.n_own], space.left_out
-        exact = {name: (name,) for name in (*self.own, *space.left_out)}
-        keys = {name: _key(name) for name in exact}
-        counts = Counter(keys.values())
-        self._columns = {_key(term): columns for term, columns in space.terms.items()}
-        self._columns |= {key: (name,) for name, key in keys.items() if counts[key] == 1} | exact
-        self.longest = max(map(len, self._columns))
+    def rows(self, text: str) -> list[str]:
+        """Return the name of the row of each restriction in the text."""
+        if columns := self.columns(text):
+            return list(self._testable(text, columns))
+        # Beside the parameters a and b, the name "a - b" needs backticks, or 2*a - b is unclear.
+        for names_have_operators in False, True:
+            with suppress(SyntaxError, KeyError, RecursionError):
+                restrictions = list(self._restrictions(text.strip(), names_have_operators))
+                break
+        else:
+            raise ValueError(self._refusal(text))
+        names = []
+        for sides, form in restrictions:
+            names.append(name := " = ".join(sides) if restrictions[1:] else text)
+            if not form[:-1].any():
+                raise ValueError(f"{name!r} depends on no parameter. Correct it.")
+            if name not in self.space.names:
+                self.space = self.space.plus(name, form[:-1], form[-1], sides)
+        return names
 
     def columns(self, text: str) -> tuple[str, ...]:
-        """Return the parameters that a name stands for, or none if it is not a name."""
-        return self._columns.get(text.strip("`")) or self._columns.get(_key(text), ())
+        """Return the rows that a name stands for, or none if it is not a name."""
+        for name in text, text.strip("`"):
+            if name in self.space.names or name in self.space.left_out:
+                return (name,)
+        return self._spellings.get(_key(text), ())
 
-    def testable(self, text: str, columns: tuple[str, ...]) -> tuple[str, ...]:
-        """Return the columns that `text` names, unless one of them has been left out."""
+    @cached_property
+    def _spellings(self) -> dict[str, tuple[str, ...]]:
+        keys = {name: _key(name) for name in (*self._own, *self.space.left_out)}
+        counts = Counter(keys.values())
+        terms = {_key(term): columns for term, columns in self.space.terms.items()}
+        return terms | {key: (name,) if counts[key] == 1 else () for name, key in keys.items()}
+
+    def _testable(self, text: str, columns: tuple[str, ...]) -> tuple[str, ...]:
+        """Return the columns that the text names, unless one of them has been left out."""
         for name in columns:
-            if name in self._left_out:
+            if reason := self.space.left_out.get(name):
                 part = f", because of its column {name!r}" if columns[1:] else ""
-                raise DependenceError(
-                    f"{text!r} cannot be bounded or tested{part}: {self._left_out[name]}"
-                )
-            if name not in self.own:
-                raise ValueError(f"{text!r} is not a parameter. Name one of {quoted(self.own)}.")
+                raise DependenceError(f"{text!r} cannot be bounded or tested{part}: {reason}")
+        if _key(text) != _key(columns[0]):
+            self.terms.add(columns)
         return columns
+
+    def _restrictions(self, text: str, have_operators: bool) -> Iterator[tuple[list[str], Array]]:
+        """Yield the text of each restriction's sides, and its weights followed by its constant."""
+        code, names = self._as_python(text, have_operators)
+        tree = ast.parse(code, mode="eval").body
+        for part in tree.elts if isinstance(tree, ast.Tuple) else [tree]:
+            sides = [part.left, *part.comparators] if isinstance(part, ast.Compare) else [part]
+            for pair in pairwise(sides) if sides[1:] else [sides]:
+                spans = (_span(n) for side in pair for n in ast.walk(side) if type(n) is ast.Name)
+                used = {span: names[span] for span in spans}
+                term, *others = [span for span in used if used[span][1:]] or [(0, 0)]
+                if others:
+                    raise SyntaxError("The columns of two terms cannot be paired.")
+                for column in used.get(term, [""]):
+                    chosen = {span: column if span == term else used[span][0] for span in used}
+                    left, *right = (_form(side, chosen, self._own) for side in pair)
+                    typed = (text[slice(*_span(side))] for side in pair)
+                    yield [t.replace(text[slice(*term)], column) for t in typed], left - sum(right)
+
+    def _as_python(
+        self, text: str, have_operators: bool
+    ) -> tuple[str, dict[tuple[int, int], tuple[str, ...]]]:
+        """Return code with each part in its place in the text, and the columns of each name."""
+        lexemes, code, names = list(_LEXEME.finditer(text)), "", {}
+        most = max(map(len, self._spellings))
+        while lexemes:
+            word, start, count = lexemes[0][0], lexemes[0].start(), 1
+            is_number = bool(re.fullmatch(_NUMBER, word))
+            for length in range(min(len(lexemes), most), is_number, -1):  # the longest name wins
+                name = text[start : lexemes[length - 1].end()]
+                allowed = have_operators or not _OPERATOR.search(_ENCLOSED.sub("", name))
+                if (
+                    allowed
+                    and (columns := self.columns(name))
+                    and columns[0] not in self.space.names[len(self._own) :]
+                ):
+                    names[start, start + len(name)] = self._testable(name, columns)
+                    word, count = "x" * len(name), length
+                    break
+            else:
+                if not (is_number or _OPERATOR.fullmatch(word)):
+                    raise SyntaxError(word)
+            code = code.ljust(start) + ("<" if word[0] == "=" else word)
+            del lexemes[:count]
+        return code, names
+
+    def _refusal(self, text: str) -> str:
+        cure = "Check the spelling, and multiply only by numbers, as in 2*a."
+        if re.search("[<>]", _ENCLOSED.sub("", text)):
+            cure = (
+                'For an inequality, test the equality with alternative="less" or "greater", or '
+                'assume it, as in bounds={"a - b": (0, None)}.'
+            )
+        elif terms := [term for term, columns in self.space.terms.items() if columns[1:]]:
+            cure += f" The terms {quoted(terms)} stand for their columns."
+        return (
+            f"{self._argument} names {text!r}, which is not a parameter. The parameters are "
+            f"{quoted(self._own)}. Nor is it a linear expression in them. {cure}"
+        )
 
 
 def _key(name: str) -> str:
@@ -90,52 +143,15 @@ def _key(name: str) -> str:
     return ":".join(sorted(re.sub(r"(?<=\W)\s+|\s+(?=\W)", "", name).split(":")))
 
 
-def _restrictions(text: str, names: Spellings, have_operators: bool) -> Iterator[tuple[str, Array]]:
-    """Yield each restriction's name, and its weights followed by its constant."""
-    code, meanings = _as_python(text, names, have_operators)
-    tree = ast.parse(code, mode="eval").body
-    for part in tree.elts if isinstance(tree, ast.Tuple) else [tree]:
-        sides = [part.left, *part.comparators] if isinstance(part, ast.Compare) else [part]
-        for pair in pairwise(sides) if sides[1:] else [sides]:
-            source = " = ".join(map(ast.unparse, pair))
-            used = {key: meanings[key] for key in re.findall(r"_\d+", source)}
-            if sum(len(columns) > 1 for columns in used.values()) > 1:
-                raise SyntaxError("The columns of two terms cannot be paired.")
-            for j in range(max(map(len, used.values()), default=1)):
-                chosen = {key: columns[j % len(columns)] for key, columns in used.items()}
-                left, *right = (_form(side, chosen, names.own) for side in pair)
-                yield re.sub(r"_\d+", r"{\g<0>}", source).format(**chosen), left - sum(right)
+def _span(node: ast.expr) -> tuple[int, int]:
+    return node.col_offset, node.end_col_offset or 0
 
 
-def _as_python(
-    text: str, names: Spellings, have_operators: bool
-) -> tuple[str, dict[str, tuple[str, ...]]]:
-    """Return the text with an identifier for each longest name, and the columns of each."""
-    lexemes, code, meanings = list(_LEXEME.finditer(text)), [], {}
-    while lexemes:
-        first = lexemes[0]
-        is_number = re.fullmatch(_NUMBER, first[0])
-        for count in range(min(len(lexemes), names.longest + 2), bool(is_number), -1):
-            name = text[first.start() : lexemes[count - 1].end()]
-            allowed = have_operators or not _OPERATOR.search(_ENCLOSED.sub("", name))
-            if allowed and (columns := names.columns(name)):
-                code.append(f"_{first.start()}")
-                meanings[code[-1]] = names.testable(name, columns)
-                break
-        else:
-            if not (is_number or _OPERATOR.fullmatch(first[0])):
-                raise SyntaxError(first[0])
-            code.append("==" if first[0] == "=" else first[0])
-            count = 1
-        del lexemes[:count]
-    return " ".join(code), meanings
-
-
-def _form(node: ast.expr, names: dict[str, str], own: tuple[str, ...]) -> Array:
+def _form(node: ast.expr, names: dict[tuple[int, int], str], own: tuple[str, ...]) -> Array:
     """Return a linear expression's weights, followed by its constant."""
     match node:
-        case ast.Name(key):
-            return np.eye(1, len(own) + 1, own.index(names[key]))[0]
+        case ast.Name():
+            return np.eye(1, len(own) + 1, own.index(names[_span(node)]))[0]
         case ast.Constant(int(number) | float(number)) if number < np.inf:
             return np.r_[np.zeros(len(own)), float(number)]
         case ast.UnaryOp(sign, operand):

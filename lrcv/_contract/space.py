@@ -1,6 +1,5 @@
 """The parameter space."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -10,11 +9,6 @@ from scipy.linalg import null_space
 
 from lrcv._typing import Array
 
-# An equals sign outside backticks and brackets, after which all that follows is balanced.
-_BALANCED = _PLAIN = r"`[^`]*`|[^`()\[\]]"
-for _ in range(5):
-    _BALANCED = rf"{_PLAIN}|[(\[](?:{_BALANCED})*[)\]]"
-EQUALS = rf"==?(?=(?:{_BALANCED})*$)"
 _RANK_TOLERANCE = 1e-10
 _ROUNDING = 1e-12
 
@@ -40,6 +34,7 @@ class Space:
     terms: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # a formula's, by columns
     references: Mapping[str, Any] = field(default_factory=dict)  # each factor's reference level
     left_out: Mapping[str, str] = field(default_factory=dict)  # why a name cannot be tested
+    equations: Mapping[str, Sequence[str]] = field(default_factory=dict)  # each one's sides
 
     @property
     def n_own(self) -> int:
@@ -70,9 +65,6 @@ class Space:
         parts = np.abs(null_space(weights.T, rcond=_RANK_TOLERANCE))
         return [i for i, part in zip(rows, parts, strict=True) if (part > _RANK_TOLERANCE).any()]
 
-    def is_equation(self, i: int) -> bool:
-        return i >= self.n_own and bool(re.search(EQUALS, self.names[i]))
-
     def range_of(self, i: int, rows: Sequence[int]) -> tuple[float, float]:
         """Return the least and the most of row `i` within the bounds on `rows`, which fix it."""
         assert self.offsets is not None
@@ -90,8 +82,8 @@ class Space:
             ends[np.abs(ends - mark) <= _ROUNDING * size] = mark
         return ends[0], ends[1]
 
-    def plus(self, name: str, weights: Array, offset: float) -> "Space":
-        """Return the space with one more expression, which is free."""
+    def plus(self, name: str, weights: Array, offset: float, sides: Sequence[str] = ()) -> "Space":
+        """Return the space with one more expression, which is free. An equation has two `sides`."""
         n = self.n_own
         return replace(
             self,
@@ -101,7 +93,18 @@ class Space:
             interior=np.r_[self.interior, False],
             weights=np.vstack([np.eye(n) if self.weights is None else self.weights, weights]),
             offsets=np.r_[np.zeros(n) if self.offsets is None else self.offsets, offset],
+            equations={**self.equations, name: sides} if sides[1:] else self.equations,
         )
+
+    def taking_bound(self, i: int) -> "Space":
+        """Return the space with the bound of any multiple of row `i`, plus a constant, on `i`."""
+        if self.weights is None:
+            return self
+        same_terms = ((self.weights != 0) == (self.weights[i] != 0)).all(axis=1)
+        for j in np.flatnonzero(self.bounded & same_terms).tolist():
+            if j != i and self.dependent([i, j]):
+                return self.within(i, *self.range_of(i, [j])).within(j)
+        return self
 
     def all_values(self, own: Array) -> Array:
         """Return every name's value, from the model's own parameters."""
@@ -123,7 +126,11 @@ class Space:
     def on_bound(self, params: Array) -> Array:
         return (params == self.lower) | (params == self.upper)
 
-    def fixing(self, positions: Array | int, values: Array | float) -> "Space":
-        lower, upper = self.lower.copy(), self.upper.copy()
-        lower[positions] = upper[positions] = values
-        return replace(self, lower=lower, upper=upper)
+    def within(self, rows: Any, lower: Any = -np.inf, upper: Any = np.inf) -> "Space":
+        """Return the space with these bounds on `rows`, or else with none on them."""
+        space = replace(self, lower=self.lower.copy(), upper=self.upper.copy())
+        space.lower[rows], space.upper[rows] = lower, upper
+        return space
+
+    def fixing(self, rows: Any, values: Any) -> "Space":
+        return self.within(rows, values, values)

@@ -9,7 +9,6 @@ import numpy as np
 from lrcv._contract.fitted import Fitted, Model, Null, Restricted
 from lrcv._contract.space import Space
 from lrcv._errors import ConvergenceError
-from lrcv._input.expressions import including, refuse_left_out
 from lrcv._kernel.box_qp import solve_box_qp
 from lrcv._linalg import inverse, is_positive_definite
 from lrcv._typing import Array
@@ -30,20 +29,20 @@ class Quadratic(Model):
     left_out: Mapping[str, str]  # why each of these names cannot be tested
 
     def __post_init__(self) -> None:
+        if self.space.left_out is not self.left_out:
+            self.space = replace(self.space, left_out=self.left_out)
         self._centre = self.space.all_values(self.centre)
         self._metric = self.space.all_covariances(self.metric)
         self.params, self.distance = self._project(self.space)
 
     def summary(self, **facts: Any) -> Fitted:
-        """`facts` are the other fields of `Fitted` that the objective does not settle."""
+        """Return the fit. `facts` are its fields that the objective does not settle."""
         return Fitted(**self._numbers(), **facts, n_linear=len(self.centre))
 
     def including(self, fitted: Fitted, names: Sequence[str]) -> Fitted:
-        refuse_left_out(self.left_out, names, self.space)
-        space = including(self.space, names)
-        if space is self.space:
+        if fitted.space is self.space:
             return fitted
-        return replace(fitted, **replace(self, space=space)._numbers())
+        return replace(fitted, **replace(self, space=fitted.space)._numbers())
 
     def restrict(self, null: Null) -> Restricted:
         if (self.params[null.gamma] == null.values).all():
@@ -62,7 +61,7 @@ class Quadratic(Model):
         }
 
     def _project(self, space: Space) -> tuple[Array, float]:
-        """The nearest point in the box, and its squared distance.
+        """Return the nearest point in the box, and its squared distance.
 
         Free parameters are concentrated out, so collinearity among them costs no accuracy.
         """
@@ -84,7 +83,7 @@ class Quadratic(Model):
 
 
 def shortest_step(weight: Array, least: Array, most: Array) -> Array:
-    """The step between `least` and `most` that minimises step′ `weight` step."""
+    """Return the step between `least` and `most` that minimises step′ `weight` step."""
     step = np.clip(0.0, least, most)
     if not solve_box_qp(weight, np.zeros(len(step)), least, most, step):
         raise ConvergenceError("The constrained fit failed. Drop nearly collinear variables.")
@@ -92,6 +91,6 @@ def shortest_step(weight: Array, least: Array, most: Array) -> Array:
 
 
 def take_step(point: Array, step: Array, lower: Array, upper: Array) -> Array:
-    """point + step, exactly on each bound that the step was cut at."""
+    """Return point + step, exactly on each bound that the step was cut at."""
     moved = np.minimum(np.maximum(point + step, lower), upper)
     return np.where(step == lower - point, lower, np.where(step == upper - point, upper, moved))

@@ -49,13 +49,12 @@ def without_dependent_bounds(null: Null, interior: Array) -> Null:
 
     choices = list(islice(combinations(dependent[::-1], surplus), _MOST_CHOICES))
     lifted = list(max(choices, key=safety))
-    lower, upper = space.lower.copy(), space.upper.copy()
-    lower[lifted], upper[lifted] = -np.inf, np.inf
+    boxed = space.within(lifted)
     if len(tested) == 1:
-        lower[tested], upper[tested] = reach(space, tested[0])
+        boxed = boxed.within(tested, *reach(space, tested[0]))
     return replace(
         null,
-        fitted=replace(null.fitted, space=replace(space, lower=lower, upper=upper)),
+        fitted=replace(null.fitted, space=boxed),
         beta=np.setdiff1d(null.beta, lifted),
         dependent_bounds=tuple(sorted(dependent)),
         is_box=bool(safety(tuple(lifted)) > _FAR),

@@ -8,7 +8,7 @@ import pandas as pd
 
 from lrcv import _arguments as check
 from lrcv._contract.fitted import Fitted, Null
-from lrcv._contract.restrictions import Spellings, with_restrictions
+from lrcv._contract.restrictions import Reader
 from lrcv._contract.space import DependenceError, Space
 from lrcv._inference.dependent_bounds import reach, without_dependent_bounds
 
@@ -29,60 +29,78 @@ def null_values(hypothesis: Hypothesis) -> list[tuple[str, float]]:
 
 def columns_of(names: Names, space: Space) -> list[str]:
     """Return the names, with each term of a formula as its columns, however it is spelt."""
-    found: list[str] = []
-    for name in map(str, listed(names)):
-        found += [name] if name in space.names else Spellings(space).columns(name) or [name]
-    return found
+    reader = Reader(space, "names")
+    return [column for name in map(str, listed(names)) for column in reader.columns(name) or [name]]
 
 
 def with_names(
     fitted: Fitted, tested: list[str], interior: Names = (), argument: str = "hypothesis"
 ) -> Fitted:
     """Return the same fit, in which every name, even that of a linear expression, is a row."""
-    for name in columns_of(interior, fitted.space):
-        if name not in fitted.space.names:
-            fitted = with_names(fitted, [name], argument="interior")
-    space = fitted.space
+    reader = Reader(fitted.space, argument)
     for text in tested:
-        space = with_restrictions(space, text, argument)[0]
-    check.known_names(tested, space.names, argument)
-    return fitted.model.including(fitted, tested)
+        reader.rows(text)
+    check.known_names(tested, reader.space.names, argument)
+    return _over(fitted, reader.space, tested, interior)[0]
 
 
-def _restrictions(hypothesis: Hypothesis, given: Space) -> tuple[dict[str, float], int]:
+def _over(
+    fitted: Fitted, space: Space, tested: list[str], interior: Names
+) -> tuple[Fitted, list[str]]:
+    """Return the fit with these rows of `space` and those of `interior`, and the latter's names.
+
+    Each takes the bound of any multiple of itself.
+    """
+    reader = Reader(fitted.space, "interior")
+    for name in tested:
+        if name not in fitted.space.names:
+            i = space.names.index(name)
+            offset = space.all_values(np.zeros(space.n_own))[i]
+            reader.space = reader.space.plus(
+                name, space.direction(i), offset, space.equations.get(name, ())
+            )
+    declared = [name for text in listed(interior) for name in reader.rows(str(text))]
+    space = reader.space
+    for name in *declared, *tested:
+        space = space.taking_bound(space.names.index(name))
+    return fitted.model.including(
+        fitted if space is fitted.space else fitted.over(space), tested
+    ), declared
+
+
+def _restrictions(hypothesis: Hypothesis, reader: Reader) -> tuple[dict[str, float], int]:
     """Return the rows that a null fixes with their values, and -1 if a lone row changed its sign.
 
     A null is a set of parameters, whatever the equations that describe it. So wherever it fixes
     a row with a bound, or one of the model's own parameters, that row replaces a typed one.
     """
-    names: list[str] = []
-    values: list[float] = []
-    space, sign = given, 1
-    for text, value in null_values(hypothesis):
-        space, found = with_restrictions(space, text, "hypothesis")
-        names, values = names + found, values + [value] * len(found)
-    rows = check.known_names(names, space.names, "hypothesis")
-    for i, value in zip(rows, values, strict=True):
-        if value and space.is_equation(i):
-            raise ValueError(f"{space.names[i]!r} states its own value. Pass it without one.")
+    known, sign = len(reader.space.names), 1
+    pairs = [(name, value) for text, value in null_values(hypothesis) for name in reader.rows(text)]
+    space, values = reader.space, [value for _, value in pairs]
+    rows = check.known_names((name for name, _ in pairs), space.names, "hypothesis")
+    if not rows:
+        raise ValueError(f"hypothesis is empty. Name some of {check.quoted(space.names)}.")
+    for name, value in pairs:
+        if value and name in space.equations:
+            raise ValueError(f"{name!r} states its own value. Pass it without one.")
     if dependent := [space.names[i] for i in space.dependent(rows)]:
         raise DependenceError(
             f"{check.quoted(dependent)} are not linearly independent, so they are redundant or "
             f"contradictory. Drop {dependent[-1]!r}."
         )
-    if space.weights is not None and rows and np.isfinite(values).all():
+    if space.weights is not None and np.isfinite(values).all():
         is_outside = ~space.weights[rows].any(axis=0)
-        within = np.flatnonzero(~space.weights[: len(given.names), is_outside].any(axis=1))
+        within = np.flatnonzero(~space.weights[:known, is_outside].any(axis=1))
         for j in sorted(set(within.tolist()) - set(rows), key=lambda j: (not space.bounded[j], j)):
             replaceable = [
                 i
                 for i in space.dependent([*rows, j])
-                if i >= len(given.names) or (rows[1:] and space.bounded[j] > space.bounded[i])
+                if i >= known or (rows[1:] and space.bounded[j] > space.bounded[i])
             ]
             if replaceable:
                 at = rows.index(replaceable[-1])
                 sign = int(np.sign(space.direction(j) @ space.direction(rows[at])))
-                values[at] = space.fixing(np.array(rows), np.array(values)).range_of(j, rows)[0]
+                values[at] = space.fixing(rows, values).range_of(j, rows)[0]
                 rows[at] = j
     return {space.names[i]: value for i, value in zip(rows, values, strict=True)}, sign
 
@@ -91,18 +109,16 @@ def parse_null(
     hypothesis: Hypothesis, interior: Names, fitted: Fitted, alternative: str = "two-sided"
 ) -> Null:
     """Return the null that the user's words mean, with all that its restrictions imply."""
-    fixed, sign = _restrictions(hypothesis, fitted.space)
+    reader = Reader(fitted.space, "hypothesis")
+    fixed, sign = _restrictions(hypothesis, reader)
     for name, value in list(fixed.items()):
         for other, implied in fitted.model.implied(name, value):
             if fixed.setdefault(other, implied) != implied:
                 raise ValueError(f"{name} = {value:g} makes {other} {implied:g}. Leave that out.")
     names, values = list(fixed), np.array(list(fixed.values()))
-    interior = columns_of(interior, fitted.space)
-    fitted = with_names(fitted, names, interior)
+    fitted, interior = _over(fitted, reader.space, names, interior)
     space = fitted.space
     gamma = np.array([space.names.index(name) for name in names], dtype=int)
-    if not len(gamma):
-        raise ValueError(f"hypothesis is empty. Name some of {check.quoted(space.names)}.")
     for i, value in zip(gamma, values, strict=True):
         if np.isinf(value) or not space.lower[i] <= value <= space.upper[i]:
             raise ValueError(
@@ -121,12 +137,14 @@ def parse_null(
             f"{values[0]:g}. Leave alternative out, or test another value."
         )
 
-    declared = np.array(check.known_names(interior, space.names, "interior"), int)
-    if both := [space.names[i] for i in declared if i in gamma]:
+    declared = np.flatnonzero([name in interior for name in space.names])
+    if both := [name for name in names if name in interior]:
         raise ValueError(f"interior is for nuisance parameters, but {both[0]!r} is tested.")
     is_beta = space.bounded & ~space.interior
     is_beta[gamma] = is_beta[declared] = False
     check.bounded_count(len(gamma) + int(is_beta.sum()))
     order = np.argsort(gamma)
-    null = Null(fitted, gamma[order], values[order], np.flatnonzero(is_beta), side)
+    null = Null(
+        fitted, gamma[order], values[order], np.flatnonzero(is_beta), side, terms=reader.terms
+    )
     return without_dependent_bounds(null, declared)

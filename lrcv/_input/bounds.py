@@ -1,14 +1,13 @@
 """A user's named values and `bounds`, as a vector and a parameter space."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lrcv import _arguments as check
-from lrcv._contract.restrictions import with_restrictions
+from lrcv._contract.restrictions import Reader
 from lrcv._contract.space import Space
 from lrcv._typing import Array
 
@@ -32,31 +31,34 @@ def with_bounds(space: Space, bounds: Bounds) -> Space:
             "bounds must map names to (lower, upper) pairs, as in "
             f"{{{space.names[-1]!r}: (0, None)}}."
         )
-    bounded = []
+    reader, bounded = Reader(space, "bounds"), []
     for text in map(str, bounds):
-        space, (name, *others) = with_restrictions(space, text, "bounds")
-        if others or space.is_equation(space.names.index(name)):
+        name, *others = reader.rows(text)
+        if others or name in reader.space.equations:
             raise ValueError(
                 f"bounds names {text!r}, which is not an expression with one value. Bound each "
                 'column by its own name, and write a >= b as {"a - b": (0, None)}.'
             )
         bounded.append(name)
-    names, lower, upper = space.names, space.lower.copy(), space.upper.copy()
-    for i, pair in zip(check.known_names(bounded, names, "bounds"), bounds.values(), strict=True):
+    space = reader.space
+    for i, pair in zip(
+        check.known_names(bounded, space.names, "bounds"), bounds.values(), strict=True
+    ):
+        name = space.names[i]
         if not isinstance(pair, tuple | list | np.ndarray) or len(pair) != 2:
             raise TypeError(
-                f"The bounds of {names[i]!r} must be a pair such as (0, None), not {pair!r}."
+                f"The bounds of {name!r} must be a pair such as (0, None), not {pair!r}."
             )
-        if pair[0] is not None:
-            lower[i] = check.number(pair[0], f"The lower bound of {names[i]!r}")
-        if pair[1] is not None:
-            upper[i] = check.number(pair[1], f"The upper bound of {names[i]!r}")
-        if lower[i] >= upper[i]:
+        lower = (
+            -np.inf if pair[0] is None else check.number(pair[0], f"The lower bound of {name!r}")
+        )
+        upper = np.inf if pair[1] is None else check.number(pair[1], f"The upper bound of {name!r}")
+        if lower >= upper:
             raise ValueError(
-                f"The bounds of {names[i]!r} are in the wrong order or equal: {tuple(pair)}. "
+                f"The bounds of {name!r} are in the wrong order or equal: {tuple(pair)}. "
                 "Give (lower, upper), with lower below upper."
             )
-    space = replace(space, lower=lower, upper=upper)
+        space = space.within(i, lower, upper)
     check.bounded_count(int(space.bounded.sum()))
     return space
 

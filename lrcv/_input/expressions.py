@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from lrcv._arguments import quoted
-from lrcv._contract.restrictions import with_restrictions
+from lrcv._contract.restrictions import Reader
 from lrcv._contract.space import Space
 from lrcv._input.bounds import Bounds, parameter_space, with_bounds
 from lrcv._input.columns import Columns
@@ -25,34 +25,14 @@ def space_of(x: Columns, bounds: Bounds) -> Space:
 
 
 def including(space: Space, names: Sequence[str]) -> Space:
-    """Return the same bounds, arranged so that `names` can be tested together."""
-    for text in names:
-        space = with_restrictions(space, text, "hypothesis")[0]
-    if space.weights is None:
-        return space
-    for name in names:
-        space = _taking_bound(space, space.names.index(name))
+    """Return the space, in which a null has already made a row for each of `names`."""
     return space
 
 
 def refuse_left_out(left_out: Mapping[str, str], texts: Iterable[str], space: Space) -> None:
     """Refuse a name, or an expression in a name, that `left_out` gives a reason against."""
     for text in texts if left_out else ():
-        own = parameter_space(space.names[: space.n_own], None)
-        with_restrictions(replace(own, left_out=left_out), text, "bounds")
-
-
-def _taking_bound(space: Space, i: int) -> Space:
-    """Return the space with the bound of any multiple of row `i`, plus a constant, moved to it."""
-    assert space.weights is not None
-    same_terms = ((space.weights != 0) == (space.weights[i] != 0)).all(axis=1)
-    for j in np.flatnonzero(space.bounded & same_terms).tolist():
-        if j != i and space.dependent([i, j]):
-            lower, upper = space.lower.copy(), space.upper.copy()
-            lower[i], upper[i] = space.range_of(i, [j])
-            lower[j], upper[j] = -np.inf, np.inf
-            return replace(space, lower=lower, upper=upper)
-    return space
+        Reader(replace(space, left_out=left_out), "bounds").rows(text)
 
 
 def _as_box(space: Space) -> Space:
@@ -61,7 +41,7 @@ def _as_box(space: Space) -> Space:
     if not dependent:
         for i in range(space.n_own, len(space.names)):
             if len(involved := np.flatnonzero(space.direction(i))) == 1:
-                space = _taking_bound(space, int(involved[0]))
+                space = space.taking_bound(int(involved[0]))
         return space
     lead = f"The bounds on {quoted(space.names[i] for i in dependent)} are not linearly independent"
     for i in reversed(dependent):

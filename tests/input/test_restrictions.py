@@ -4,7 +4,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 import lrcv
-from lrcv._contract.restrictions import with_restrictions
+from lrcv._contract.restrictions import Reader
 from lrcv._input.bounds import parameter_space
 
 NAMES = (
@@ -25,7 +25,8 @@ NAMES = (
 
 
 def parse_linear(text, names):
-    space, (name,) = with_restrictions(parameter_space(names, None), text, "hypothesis")
+    reader = Reader(parameter_space(names, None), "hypothesis")
+    (name,), space = reader.rows(text), reader.space
     i = space.names.index(name)
     return space.direction(i), space.all_values(np.zeros(len(names)))[i]
 

@@ -5,7 +5,10 @@ from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
+import pandas as pd
+from scipy import sparse
 from scipy.linalg import block_diag
+from scipy.sparse.linalg import spsolve
 
 from lrcv._checks.mixed import check_mixed, influences, skewed_variances
 from lrcv._contract.finding import Finding
@@ -15,17 +18,18 @@ from lrcv._contract.space import DependenceError, Space
 from lrcv._errors import ConvergenceError
 from lrcv._fitting.maxima import beats, failure, failure_under_null
 from lrcv._fitting.newton import Maximum
-from lrcv._input.expressions import including
 from lrcv._linalg import inverse
 from lrcv._models.mixed.cone import Cone
-from lrcv._models.mixed.data import RESIDUAL, MixedData
+from lrcv._models.mixed.data import RESIDUAL, Block, MixedData
 from lrcv._models.mixed.excess import excess_over_box
 from lrcv._models.mixed.objective import Limits, MixedObjective, Point
 from lrcv._models.mixed.resampling import ParametricBootstrap
+from lrcv._models.mixed.residuals import effects_root
 from lrcv._models.mixed.satterthwaite import reml_df
 from lrcv._models.mixed.search import moment_estimate, search
 from lrcv._typing import Array
 
+_CENTRED = 1e-8  # of a standard deviation, a mean that is only rounding error
 _NO_RESIDUAL = (
     "'var(residual)' goes to 0, and the tests need it to be positive: the random effects can fit "
     "y exactly. Drop a random term, or keep one row for each group if y does not vary within them."
@@ -41,6 +45,7 @@ class MixedLikelihood(Model):
     space: Space
     reml: bool
     max_iter: int
+    outcome: pd.Series  # with any offset, and with the labels of the rows in use
     maximum: Maximum = field(init=False)
 
     def __post_init__(self) -> None:
@@ -56,9 +61,8 @@ class MixedLikelihood(Model):
         if np.isinf(maximum.value) or objective.at(maximum.params).lacks_residual:
             raise ValueError(_NO_RESIDUAL)
         point, space = objective.at(maximum.params), self.space
-        self._cov = inverse(point.information)
-        cov = data.to_user @ block_diag(point.fixed_cov, self._cov) @ data.to_user.T
-        cov = space.all_covariances((cov + cov.T) / 2)
+        self._cov = block_diag(point.fixed_cov, inverse(point.information))
+        cov = self._covariances(space)
         rows = data.design.n - self.reml * self._p
         offset = rows * np.log(data.scale)
         offset += self.reml * np.log(abs(data.design.triangle.diagonal())).sum()
@@ -89,28 +93,56 @@ class MixedLikelihood(Model):
                     yield term.name(i, j), 0.0
 
     def including(self, fitted: Fitted, names: Sequence[str]) -> Fitted:
-        space, n = including(fitted.space, names), fitted.space.n_own
-        fixed = [self._is_fixed(space, space.names.index(name)) for name in names]
-        if self.reml and fixed and all(fixed):
-            # GLS takes the variances as given, so their bounds play no part in the law.
-            kept = [self._is_fixed(space, i) for i in range(len(space.names))]
-            space = replace(space, lower=np.where(kept, space.lower, -np.inf))
-            space = replace(space, upper=np.where(kept, space.upper, np.inf))
-        if space is fitted.space:
-            return fitted
-        cov, known = space.all_covariances(fitted.cov[:n, :n]), len(fitted.params)
-        params = np.append(fitted.params, space.all_values(fitted.params[:n])[known:])
-        own_skewed = [i for i in fitted.skewed if i < n]
-        skewed = [i for i in range(len(params)) if space.direction(i)[own_skewed].any()]
-        return replace(
-            fitted,
-            space=space,
-            params=np.clip(params, space.lower, space.upper),
-            one_step=space.all_values(fitted.one_step[:n]),
-            inverse_hessian=cov,
-            cov=cov,
-            skewed=tuple(skewed),
-        )
+        space, notes = fitted.space, fitted.notes
+        rows = [space.names.index(name) for name in names]
+        if not all(self._is_fixed(space, i) for i in rows):
+            for block in self.data.design.blocks:
+                space, note = self._centred(space, block, rows)
+                notes += note
+        elif self.reml:  # GLS takes the variances as given, so their bounds play no part in the law
+            space = space.within([not self._is_fixed(space, i) for i in range(len(space.names))])
+        fitted, cov = fitted.over(space), self._covariances(space)
+        own_skewed = [i for i in fitted.skewed if i < space.n_own]
+        skewed = tuple(i for i in range(len(cov)) if space.direction(i)[own_skewed].any())
+        return replace(fitted, inverse_hessian=cov, cov=cov, skewed=skewed, notes=notes)
+
+    def _centred(
+        self, space: Space, block: Block, tested: list[int]
+    ) -> tuple[Space, tuple[str, ...]]:
+        """Return the space with an untested intercept's bound at its slopes' means, and a note.
+
+        The variance is at least 0 at any origin, but the limit law keeps only one such bound. At
+        the user's origin, that would make the p-value depend on it.
+        """
+        term, means = block.term, block.term.variables.mean(axis=0)
+        for k in set(range(len(means))) - term.slopes.keys():
+            i, (rows, columns) = self._p + block.places[k, k], block.pairs.T
+            weights = np.zeros(space.n_own)
+            weights[self._p + block.parameters] = (
+                means[rows] * means[columns] * (1 + (rows != columns))
+            ) / means[k] ** 2
+            is_tested = any(space.direction(j)[i] for j in tested)
+            if (
+                space.bounded[i]
+                and not is_tested
+                and (abs(means) > _CENTRED * term.variables.std(axis=0)).sum() > 1
+            ):
+                note = (
+                    f"As a nuisance parameter, {space.names[i]!r} is the variance at the mean of "
+                    "its term's variables, so that the test does not depend on their origin."
+                )
+                return space.within(i).plus(space.names[i], weights, 0).within(-1, 0), (note,)
+        return space, ()
+
+    def series(self) -> dict[str, pd.Series]:
+        """Return the fitted values, with the predicted random effects, and the residuals."""
+        data, design, p = self.data, self.data.design, self._p
+        move = self._estimates(self.maximum.params, self.space)[:p] - data.origin[:p]
+        marginal = data.scale * data.residuals - design.basis @ (design.triangle @ move)
+        root = effects_root(data, self.maximum.params)
+        equations = (root.T @ root + sparse.eye_array(root.shape[1])).tocsc()
+        resid = marginal - root @ spsolve(equations, root.T @ marginal, permc_spec="NATURAL")
+        return {"fittedvalues": self.outcome - resid, "resid": pd.Series(resid, self.outcome.index)}
 
     def with_small_sample_correction(
         self, fitted: Fitted, tested: Array, nuisance: Array
@@ -183,6 +215,12 @@ class MixedLikelihood(Model):
             excess = excess_over_box(ratio, points, (Cone(self.data), cone), box, self.max_iter)
         params = self._estimates(found.params, space)
         return Restricted(params, ratio - excess, refitted, tuple(findings), excess)
+
+    def _covariances(self, space: Space) -> Array:
+        """Return those of all rows. Going by the user's would lose digits to a far origin."""
+        rows = self.data.to_user if space.weights is None else space.weights @ self.data.to_user
+        cov = rows @ self._cov @ rows.T
+        return (cov + cov.T) / 2
 
     def _is_fixed(self, space: Space, i: int) -> bool:
         """Return whether parameter `i` is made of fixed effects, and not of variances."""

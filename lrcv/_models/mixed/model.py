@@ -9,18 +9,21 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lrcv import _arguments as check
+from lrcv._contract.restrictions import Reader
 from lrcv._contract.space import Space
 from lrcv._inference.fit import Fit
 from lrcv._input.bounds import Bounds
 from lrcv._input.columns import require_rows
 from lrcv._input.expressions import space_of
 from lrcv._input.sample import MISSING
+from lrcv._keywords import explains_keywords
 from lrcv._models.mixed.data import MixedData, MixedDesign, pairs_of, variance_names
 from lrcv._models.mixed.likelihood import MixedLikelihood
 from lrcv._models.mixed.objective import Point
 from lrcv._models.mixed.terms import Arguments, read_arrays, read_formula
 
 
+@explains_keywords
 class MixedModel:
     """A linear mixed model with normal random effects, and independent errors of equal variance.
 
@@ -34,10 +37,12 @@ class MixedModel:
     A variance of 0 takes its covariances with it. The limit law keeps each variance at least 0
     and leaves covariances free. That enlarges the alternative, which is safe. Where it would also
     enlarge the null, because a matrix is singular there, the critical value is raised to match.
+    An intercept's variance that is not tested is bounded at the mean of its term's variables, so
+    that no test of a slope's variance depends on their origin.
 
     The paper does not verify its assumptions for this model, whose size lrcv has only simulated.
     Use ``method="auto"``. The methods ``"ssci"`` and ``"clr"`` take a variance's estimate to be
-    normal, and warn if under a hundred groups carry it.
+    normal, and warn if few groups carry it.
 
     Parameters
     ----------
@@ -116,12 +121,14 @@ class MixedModel:
         if not isinstance(reml, bool | np.bool_):
             raise TypeError(f"reml must be True or False, not {reml!r}.")
         max_iter = check.integer(max_iter, "max_iter", 1)
-        fitted = MixedLikelihood(self._data, self._space, bool(reml), max_iter).estimate()
+        fitted = MixedLikelihood(
+            self._data, self._space, bool(reml), max_iter, self._outcome
+        ).estimate()
         return Fit(replace(fitted, notes=(*self._notes, *fitted.notes)))
 
     def _build(self, given: Arguments, bounds: Bounds) -> None:
         self._space, self._notes = _space(given, bounds), given.x.notes
-        self._labels, self._outcome = given.x.index, given.y + given.offset
+        self._outcome = pd.Series(given.y + given.offset, given.x.index)
         require_rows(len(given.y), self._space.n_own, self._space.n_own)
         self._data = MixedData(MixedDesign(given.x.values, given.x.names, given.terms), given.y)
         self._require_identified()
@@ -156,8 +163,12 @@ def _space(given: Arguments, bounds: Bounds) -> Space:
     for name, entry in dict.fromkeys(pair for term in given.terms for pair in term.other_names()):
         terms[name] = (*terms.get(name, ()), entry)
     space = space_of(replace(given.x, names=names, terms=terms), bounds)
-    if any(space.direction(i)[p:].any() for i in np.flatnonzero(space.bounded).tolist()):
-        raise ValueError("bounds is for fixed effects. Each variance is already at least 0.")
+    named = (Reader(space, "bounds").rows(str(text))[0] for text in bounds or ())
+    if any(space.direction(space.names.index(name))[p:].any() for name in named):
+        raise ValueError(
+            "bounds is for fixed effects. A variance is always at least 0, and cannot be freed or "
+            "given other bounds. To do without one, drop its random term."
+        )
     diagonal = [i == j for term in given.terms for i, j in pairs_of(len(term.effects))]
     space.lower[p + np.flatnonzero([*diagonal, True])] = 0
     space.interior[len(names) - 1] = True

@@ -14,10 +14,12 @@ from lrcv._input.formula import Formula
 from lrcv._input.frames import as_frame
 from lrcv._input.labels import named_labels
 from lrcv._input.sample import MISSING, Sample
+from lrcv._keywords import explains_keywords
 from lrcv._models.regression.fitting import summarise
 from lrcv._models.regression.least_squares import LeastSquares
 
 
+@explains_keywords
 class Regression:
     """Least squares with bounds on some of the coefficients.
 

@@ -301,3 +301,17 @@ def test_every_spelling_of_a_zero_variance_is_one_test(terms, names, spellings):
     expected = str(fit.lr_test(names, draws=256))
     for spelling in spellings:
         assert str(fit.lr_test(spelling, draws=256)) == expected
+
+
+@pytest.mark.parametrize("method", ["auto", "uniform"])
+@pytest.mark.parametrize("null", ["var(x|a)", {"var(x|a)": 0.1}, "var(w|a)", "var(b)"])
+def test_no_test_of_a_variance_depends_on_a_slopes_origin(null, method):
+    first, second = (
+        from_formula("y ~ x + (x + w|a) + (1|b)", panel().assign(x=lambda d, m=m: d.x + m))
+        .fit(reml=True)
+        .lr_test(null, draws=1024, method=method)
+        for m in (0, 2015)
+    )
+    assert second.statistic == pytest.approx(first.statistic, abs=1e-5)
+    assert second.pvalue == pytest.approx(first.pvalue, abs=1e-3)
+    assert_allclose(second.nuisance_box, first.nuisance_box, rtol=1e-3)
