@@ -41,12 +41,10 @@ def with_names(
     for text in tested:
         reader.rows(text)
     check.known_names(tested, reader.space.names, argument)
-    return _over(fitted, reader.space, tested, interior)[0]
+    return _over(fitted, reader.space, dict.fromkeys(tested, np.nan), interior)[0]
 
 
-def _over(
-    fitted: Fitted, space: Space, tested: list[str], interior: Names
-) -> tuple[Fitted, list[str]]:
+def _over(fitted: Fitted, space: Space, tested: Any, interior: Names) -> tuple[Fitted, list[str]]:
     """Return the fit with these rows of `space` and those of `interior`, and the latter's names.
 
     Each takes the bound of any multiple of itself.
@@ -116,9 +114,12 @@ def parse_null(
             if fixed.setdefault(other, implied) != implied:
                 raise ValueError(f"{name} = {value:g} makes {other} {implied:g}. Leave that out.")
     names, values = list(fixed), np.array(list(fixed.values()))
-    fitted, interior = _over(fitted, reader.space, names, interior)
+    fitted, interior = _over(fitted, reader.space, fixed, interior)
     space = fitted.space
-    gamma = np.array([space.names.index(name) for name in names], dtype=int)
+    rows = {
+        name: i for i, name in enumerate(space.names)
+    }  # a model may add a row under an old name
+    gamma = np.array([rows[name] for name in names])
     for i, value in zip(gamma, values, strict=True):
         if np.isinf(value) or not space.lower[i] <= value <= space.upper[i]:
             raise ValueError(

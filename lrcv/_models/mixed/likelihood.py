@@ -1,8 +1,8 @@
 """A mixed model's fit, and its fit under each null."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.linalg import block_diag
 from scipy.sparse.linalg import spsolve
 
+from lrcv._arguments import quoted
 from lrcv._checks.mixed import check_mixed, influences, skewed_variances
 from lrcv._contract.finding import Finding
 from lrcv._contract.fitted import Fitted, Model, Null, Restricted
@@ -92,47 +93,45 @@ class MixedLikelihood(Model):
                 if value == 0 and i != j and name in (term.name(i, i), term.name(j, j)):
                     yield term.name(i, j), 0.0
 
-    def including(self, fitted: Fitted, names: Sequence[str]) -> Fitted:
+    def including(self, fitted: Fitted, names: Any) -> Fitted:
+        """Return the fit with the bounds that a test needs. `names` maps each row to its null."""
         space, notes = fitted.space, fitted.notes
-        rows = [space.names.index(name) for name in names]
-        if not all(self._is_fixed(space, i) for i in rows):
-            for block in self.data.design.blocks:
-                space, note = self._centred(space, block, rows)
-                notes += note
-        elif self.reml:  # GLS takes the variances as given, so their bounds play no part in the law
+        if self.reml and all(self._is_fixed(space, space.names.index(name)) for name in names):
+            # GLS takes the variances as given, so their bounds play no part in the law.
             space = space.within([not self._is_fixed(space, i) for i in range(len(space.names))])
+        for block in self.data.design.blocks:
+            if block.correlated:
+                space = self._centred(space, block, names)
+        if moved := space.names[len(fitted.params) :]:
+            notes += (
+                f"This test takes {quoted(moved)} at the mean of its term's variables, so that "
+                "their origin does not matter.",
+            )
+        if space is self.space:
+            return fitted
         fitted, cov = fitted.over(space), self._covariances(space)
         own_skewed = [i for i in fitted.skewed if i < space.n_own]
         skewed = tuple(i for i in range(len(cov)) if space.direction(i)[own_skewed].any())
         return replace(fitted, inverse_hessian=cov, cov=cov, skewed=skewed, notes=notes)
 
-    def _centred(
-        self, space: Space, block: Block, tested: list[int]
-    ) -> tuple[Space, tuple[str, ...]]:
-        """Return the space with an untested intercept's bound at its slopes' means, and a note.
+    def _centred(self, space: Space, block: Block, null: Mapping[str, float]) -> Space:
+        """Return the space with an intercept's bound on a new row, for its variables' means.
 
         The variance is at least 0 at any origin, but the limit law keeps only one such bound. At
-        the user's origin, that would make the p-value depend on it.
+        the user's origin, it would make the p-value of a null that has no origin depend on that.
         """
-        term, means = block.term, block.term.variables.mean(axis=0)
-        for k in set(range(len(means))) - term.slopes.keys():
-            i, (rows, columns) = self._p + block.places[k, k], block.pairs.T
-            weights = np.zeros(space.n_own)
-            weights[self._p + block.parameters] = (
-                means[rows] * means[columns] * (1 + (rows != columns))
-            ) / means[k] ** 2
-            is_tested = any(space.direction(j)[i] for j in tested)
-            if (
-                space.bounded[i]
-                and not is_tested
-                and (abs(means) > _CENTRED * term.variables.std(axis=0)).sum() > 1
-            ):
-                note = (
-                    f"As a nuisance parameter, {space.names[i]!r} is the variance at the mean of "
-                    "its term's variables, so that the test does not depend on their origin."
-                )
-                return space.within(i).plus(space.names[i], weights, 0).within(-1, 0), (note,)
-        return space, ()
+        variables, entries = block.term.variables, self._p + block.parameters
+        means, (rows, columns) = variables.mean(axis=0), block.pairs.T
+        for k in set(range(len(means))) - block.term.slopes.keys():
+            i = entries[k]
+            has_origin = any(space.direction(space.names.index(name))[i] for name in null)
+            has_origin &= any(null.get(space.names[j]) != 0 for j in entries)
+            is_centred = (abs(means) > _CENTRED * variables.std(axis=0)).sum() == 1
+            if space.bounded[i] and not (has_origin or is_centred):
+                weights = np.zeros(space.n_own)
+                weights[entries] = means[rows] * means[columns] * (1 + (rows != columns))
+                return space.within(i).plus(space.names[i], weights / weights[i], 0).within(-1, 0)
+        return space
 
     def series(self) -> dict[str, pd.Series]:
         """Return the fitted values, with the predicted random effects, and the residuals."""
@@ -248,7 +247,9 @@ class MixedLikelihood(Model):
     def _cone(self, space: Space, tested: Array) -> Cone:
         """Return the covariance matrices that meet the null on the `tested` variances."""
         values = (space.lower - space.all_values(np.zeros(space.n_own)))[tested]
-        return Cone(self.data, [space.direction(i)[self._p :] for i in tested], list(values))
+        # A centred variance is tested only with its whole matrix, so its namesake is 0 too.
+        rows = [space.direction(space.names.index(space.names[i]))[self._p :] for i in tested]
+        return Cone(self.data, rows, list(values))
 
     def _objective(self, space: Space) -> MixedObjective:
         limits = None if self.reml else self._limits(space, fixed=True)

@@ -37,8 +37,8 @@ class MixedModel:
     A variance of 0 takes its covariances with it. The limit law keeps each variance at least 0
     and leaves covariances free. That enlarges the alternative, which is safe. Where it would also
     enlarge the null, because a matrix is singular there, the critical value is raised to match.
-    An intercept's variance that is not tested is bounded at the mean of its term's variables, so
-    that no test of a slope's variance depends on their origin.
+    An intercept's variance is bounded at the mean of its term's variables, so that their origin
+    matters only to a null that is about the origin.
 
     The paper does not verify its assumptions for this model, whose size lrcv has only simulated.
     Use ``method="auto"``. The methods ``"ssci"`` and ``"clr"`` take a variance's estimate to be

@@ -304,7 +304,9 @@ def test_every_spelling_of_a_zero_variance_is_one_test(terms, names, spellings):
 
 
 @pytest.mark.parametrize("method", ["auto", "uniform"])
-@pytest.mark.parametrize("null", ["var(x|a)", {"var(x|a)": 0.1}, "var(w|a)", "var(b)"])
+@pytest.mark.parametrize(
+    "null", ["var(x|a)", {"var(x|a)": 0.1}, "var(w|a)", "var(b)", "var(a), var(x|a), var(w|a)"]
+)
 def test_no_test_of_a_variance_depends_on_a_slopes_origin(null, method):
     first, second = (
         from_formula("y ~ x + (x + w|a) + (1|b)", panel().assign(x=lambda d, m=m: d.x + m))
