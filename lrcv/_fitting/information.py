@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lrcv._arguments import quoted
+from lrcv._contract.finding import Finding
 from lrcv._contract.space import Space
 from lrcv._typing import Array
 
@@ -16,13 +17,38 @@ class Irregularity:
     parts: Array  # each parameter's part in it
     infinite: bool = False
 
+    def finding(self, space: Space, where: str) -> Finding:
+        """Return the warning for a point that a test depends on."""
+        names = _names(space, self.parts)
+        if self.infinite:
+            return Finding("infinite_information", "finite_slope", names=names, where=where)
+        return Finding("singular_information", "fix_or_square", names=names, where=where)
+
+    def error(self, space: Space, where: str) -> ValueError:
+        """Return the refusal of a fit that failed at this point."""
+        names = involved(space, self.parts)
+        if self.infinite:
+            return ValueError(
+                f"The information about {names} is infinite {where}. Write the model so that its "
+                "slope is finite there, as in θ and not its square root."
+            )
+        return ValueError(
+            f"The data do not identify {names} {where}. If a parameter has no effect there, fix it "
+            "at a value chosen beforehand. For a standard deviation, use the variance."
+        )
+
+
+def _names(space: Space, parts: Array) -> tuple[str, ...]:
+    return tuple(space.names[i] for i in np.flatnonzero(parts > 0.01 * parts.max()))
+
 
 def involved(space: Space, parts: Array) -> str:
-    """The names that matter in a direction, given each parameter's part in it."""
-    return quoted(space.names[i] for i in np.flatnonzero(parts > 0.01 * parts.max()))
+    """Return the names that matter in a direction, given each parameter's part in it."""
+    return quoted(_names(space, parts))
 
 
 def flat_direction(information: Array) -> Array:
+    """Return each parameter's part in the direction with the least information."""
     scale = np.sqrt(information.diagonal())
     if not (scale > 0).all():
         return 1.0 * ~(scale > 0)
@@ -41,19 +67,4 @@ def undefined_on_bound(space: Space, positions: Array, when: str) -> ValueError:
         f"The likelihood is not finite {when}: it is NaN or infinite on the bound of "
         f"{quoted(space.names[i] for i in positions)}. Make the function return its limit there, "
         "as a negative binomial's is the Poisson. If it has none, move the bound a little inside."
-    )
-
-
-def irregular_at(space: Space, found: Irregularity, where: str) -> str:
-    names = involved(space, found.parts)
-    if found.infinite:
-        return (
-            f"The information about {names} is infinite {where}, so the limit law does not apply. "
-            "Write the model so that its slope is finite there, as in θ and not its square root."
-        )
-    return (
-        f"The data do not identify {names} {where}: the information is singular, so the limit law "
-        "does not apply. If a parameter has no effect there, as a mixture's second mean has none "
-        "at a weight of 0, fix it at a value chosen beforehand. For a standard deviation, use the "
-        "variance."
     )

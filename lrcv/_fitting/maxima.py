@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from lrcv._contract.fitted import Fitted
 from lrcv._errors import ConvergenceError
 from lrcv._fitting.newton import Maximum, Objective
 
@@ -10,7 +9,7 @@ _SAME = 1e-6  # in log-likelihood
 
 
 def highest(maxima: Sequence[Maximum], objective: Objective) -> Maximum:
-    """Of two that are the same but for rounding, it is the one that converged."""
+    """Return the highest. Of two that are the same but for rounding, it is one that converged."""
     if len(maxima) == 1:
         return maxima[0]
     units = [objective.unit(found.params) for found in maxima if found.converged]
@@ -19,11 +18,12 @@ def highest(maxima: Sequence[Maximum], objective: Objective) -> Maximum:
 
 
 def beats(restricted: Maximum, unrestricted: Maximum, objective: Objective) -> bool:
+    """Return whether the restricted maximum is the higher, by more than rounding."""
     return restricted.value > unrestricted.value + _SAME * objective.unit(restricted.params)
 
 
 def failure(maximum: Maximum) -> str:
-    """Why an unrestricted fit cannot be tested, or nothing if it can."""
+    """Return why an unrestricted fit cannot be tested, or nothing if it can."""
     if maximum.converged:
         return ""
     return (
@@ -36,15 +36,4 @@ def failure_under_null(restricted: Maximum) -> ConvergenceError:
     return ConvergenceError(
         f"The fit under the null did not converge in {restricted.iterations} iterations, so there "
         "is no verdict. Raise max_iter, or simplify the model."
-    )
-
-
-def only_local(refitted: Fitted) -> str:
-    """The doubt that comes with a fit made again from the restricted one."""
-    height = ""
-    if refitted.loglikelihood is not None:
-        height = f", whose log-likelihood is {refitted.loglikelihood:.3f}"
-    return (
-        "The restricted fit beat the unrestricted one, which was only a local maximum. "
-        f"The test uses a new fit{height}."
     )

@@ -1,27 +1,27 @@
 """What the models with an iterative fit share: both maxima, the one-step estimate, the sandwich."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
-from lrcv._contract.finding import Finding, unconverted
+from lrcv._contract.finding import Finding
 from lrcv._contract.fitted import Curvature, Fitted, Model, Null, Restricted
 from lrcv._contract.influence import Influence
 from lrcv._contract.space import Space
 from lrcv._errors import ConvergenceError
 from lrcv._fitting.equations import Equations, maximise_on
-from lrcv._fitting.information import flat_direction, irregular_at, undefined_on_bound, unidentified
-from lrcv._fitting.maxima import beats, failure, failure_under_null, highest, only_local
+from lrcv._fitting.information import flat_direction, undefined_on_bound, unidentified
+from lrcv._fitting.maxima import beats, failure, failure_under_null, highest
 from lrcv._fitting.newton import Maximum, Objective, maximise
 from lrcv._input.expressions import including
 from lrcv._linalg import inverse, is_positive_definite, sandwich
 from lrcv._typing import Array
 
 _RAN_TO_BOUND = 1e-4  # of the start's distance from it
-_NEAR = 2  # standard errors, within which a nuisance parameter may well be on its bound
+NEAR_BOUND = 2  # standard errors, within which a nuisance parameter may well be on its bound
 _FLAT = 0.25  # a Hessian with less of the expected information, in some direction, steps wildly
 _EXPECTED_INFORMATION = (
     "The Hessian is nearly singular or not negative definite at the estimate, as can happen on a "
@@ -30,7 +30,7 @@ _EXPECTED_INFORMATION = (
 
 
 def holding(held: list[int], matrix: Array) -> Array:
-    """`matrix`, changed in place so that the `held` parameters have no part in its inverse."""
+    """Return `matrix`, changed in place so that `held` parameters have no part in its inverse."""
     if held:
         matrix[held] = matrix[:, held] = 0
         matrix[held, held] = 1
@@ -73,7 +73,7 @@ class QuasiLikelihood(Model):
         return fitted
 
     def _blame_bounds(self, params: Array) -> None:
-        """A fit has failed. Refuse it for the real cause, if that is a bound that it ran to."""
+        """Refuse a failed fit for its real cause, if that is a bound that it ran to."""
         for bound in self.space.lower / self.units, self.space.upper / self.units:
             for i in np.flatnonzero(np.isfinite(bound)):
                 if abs(params[i] - bound[i]) > _RAN_TO_BOUND * abs(self.start[i] - bound[i]):
@@ -89,9 +89,10 @@ class QuasiLikelihood(Model):
 
     def _require_regular(self, params: Array, where: str) -> None:
         if found := self.objective.irregularity(params):
-            raise ValueError(irregular_at(self.space, found, where))
+            raise found.error(self.space, where)
 
     def _climb(self, start: Array, space: Space, equations: Equations | None = None) -> Maximum:
+        """Return the highest maximum that is reached from `start` and the objective's restarts."""
         method = maximise if equations is None else partial(maximise_on, equations, self._bread)
         lower, upper = space.lower / self.units, space.upper / self.units
         climb = partial(method, self.objective, lower=lower, upper=upper, max_iter=self.max_iter)
@@ -102,12 +103,12 @@ class QuasiLikelihood(Model):
         return highest([first, *map(climb, others)], self.objective)
 
     def _in_own_units(self, params: Array, space: Space) -> Array:
-        """Rescaling must not round an estimate off its bound."""
+        """Return the parameters in the user's units, with none rounded off its bound."""
         own = np.where(params == space.lower / self.units, space.lower, params * self.units)
         return np.where(params == space.upper / self.units, space.upper, own)
 
     def _curvature(self, params: Array, hessian: Array, kind: Curvature) -> Array:
-        """`hessian` itself, which is minus the Hessian, or what stands in for it."""
+        """Return `hessian` itself, which is minus the Hessian, or what stands in for it."""
         held = self.objective.held(params)
         # Rounding can make a singular Hessian look definite, but not a singular Gram matrix.
         information = holding(held, self.objective.information(params))
@@ -163,7 +164,7 @@ class QuasiLikelihood(Model):
         return fitted if space is fitted.space else fitted.over(space)
 
     def _under(self, null: Null) -> tuple[Space, Equations | None]:
-        """The model's own box, with what the null fixes, and the equations that remain."""
+        """Return the model's own box, with what the null fixes, and the equations that remain."""
         space, weights, values = self.space, [], []
         for i, value in zip(null.gamma, null.values, strict=True):
             if i < space.n_own:
@@ -192,10 +193,7 @@ class QuasiLikelihood(Model):
         space, equations = self._under(null)
         restricted = self._climb(maximum.params, space, equations)
         if np.isinf(restricted.value):
-            fixed = np.flatnonzero((space.lower == space.upper) & self.space.on_bound(space.lower))
-            if len(fixed):
-                raise undefined_on_bound(self.space, fixed, "under this null")
-            raise ValueError("The likelihood is not finite under this null. Test another value.")
+            return self._impossible(null, space)
         if not restricted.converged:
             self._require_regular(restricted.params, "at the restricted fit")
             raise failure_under_null(restricted)
@@ -207,12 +205,19 @@ class QuasiLikelihood(Model):
             refitted = self._summarise(maximum).over(null.space)
             if refitted.failure:
                 raise ConvergenceError(refitted.failure)
-            result = replace(
-                result, refitted=refitted, findings=unconverted([only_local(refitted)])
+            result = Restricted(
+                params, 0.0, refitted, (Finding("local_maximum", "start_from_null"),)
             )
             if (refitted.params[positions] == values).all():
                 return result
         return replace(result, statistic=max(2 * float(maximum.value - restricted.value), 0.0))
+
+    def _impossible(self, null: Null, space: Space) -> Restricted:
+        """Refuse a null under which the likelihood is not finite."""
+        fixed = np.flatnonzero((space.lower == space.upper) & self.space.on_bound(space.lower))
+        if len(fixed):
+            raise undefined_on_bound(self.space, fixed, "under this null")
+        raise ValueError("The likelihood is not finite under this null. Test another value.")
 
     def influence(self, directions: Array) -> Iterator[Influence]:
         if self.shares:
@@ -220,26 +225,23 @@ class QuasiLikelihood(Model):
             yield Influence(rows, rows, self.cures)
 
     def _shares(self, combination: Array) -> Array:
-        """Moving along this direction partials the other parameters out."""
+        """Return each row's part in the information about a combination, given the others."""
         assert self.shares
         weights, bread = combination * self.units, self._bread
         move = bread @ weights / np.sqrt(weights @ bread @ weights)
         return self.shares(self.maximum.params, move)
 
-    def check(self, null: Null, restricted: Restricted) -> Iterable[Finding]:
-        return unconverted(self._irregularities(null, restricted))
-
-    def _irregularities(self, null: Null, restricted: Restricted) -> Iterator[str]:
-        """Look at the restricted fit, and then on each nuisance bound that may be the truth."""
+    def check(self, null: Null, restricted: Restricted) -> Iterator[Finding]:
+        """Yield irregular information at the restricted fit, or on a bound that may be true."""
         space, cov = self.space, (restricted.refitted or null.fitted).cov
         params = restricted.params[: space.n_own]
         if found := self.objective.irregularity(params / self.units):
-            yield irregular_at(space, found, "at the restricted fit")
+            yield found.finding(space, "at the restricted fit")
             return
         nearer = np.where(space.upper - params < params - space.lower, space.upper, space.lower)
         for i in null.beta:
-            if 0 < abs(params[i] - nearer[i]) < _NEAR * np.sqrt(cov[i, i]):
+            if 0 < abs(params[i] - nearer[i]) < NEAR_BOUND * np.sqrt(cov[i, i]):
                 moved = params.copy()
                 moved[i] = nearer[i]
                 if found := self.objective.irregularity(moved / self.units):
-                    yield irregular_at(space, found, f"on the nearby bound of {space.names[i]!r}")
+                    yield found.finding(space, f"on the nearby bound of {space.names[i]!r}")

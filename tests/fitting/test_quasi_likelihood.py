@@ -69,7 +69,7 @@ def test_a_nearly_flat_hessian_gives_way_to_the_expected_information():
     replaced = 0
     for seed in range(100):
         model = lrcv.designs.arch(np.random.default_rng(seed), n=500, rho=-0.95)
-        fit, terms, squares = model.fit(), model._objective.terms, model._objective._squares
+        fit, terms, squares = model.fit(), model._objective.terms, model._objective.returns**2
         variance = (fit.params / model._units).to_numpy() @ terms
         observed = terms * (squares / variance - 0.5) / variance**2 @ terms.T
         expected = terms / (2 * variance**2) @ terms.T

@@ -183,7 +183,7 @@ def test_the_data_reject_a_bound_when_its_own_test_does(beta):
 
 def test_a_growing_variance_needs_the_early_presample():
     y, truth = checks.garch_path(np.random.default_rng(0), 0.01, 0.13, 0.9), [0.01, 0.13, 0.9]
-    with pytest.warns(lrcv.InferenceWarning, match='far above .* presample="early"'):
+    with pytest.warns(lrcv.InferenceWarning, match='first days .* presample="early"'):
         fit = lrcv.GARCHX(y).fit()
     with pytest.warns(lrcv.InferenceWarning) as caught:
         assert fit.lr_test({"garch[1]": 0.9}, draws=256).reject

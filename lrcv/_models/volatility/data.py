@@ -7,15 +7,14 @@ import pandas as pd
 
 from lrcv import _arguments as check
 from lrcv._contract.space import Space
+from lrcv._input.bounds import Bounds, parameter_space
 from lrcv._input.columns import Columns, require_full_rank, require_rows, shared_index
 from lrcv._input.time_order import require_time_order, row_label
-from lrcv._models.volatility.checks import not_returns, stale
 from lrcv._models.volatility.kernels.gaussian import weighted_gram
 from lrcv._typing import Array
 
 # The least `const`, relative to a typical squared return. It keeps every variance positive.
 _FLOOR = 1e-8
-_DAYS_PER_PARAMETER = 40
 
 
 class VolatilityData:
@@ -35,23 +34,19 @@ class VolatilityData:
         covariates.refuse(self._x < 0, "is negative", cure)
 
     def names(self, own: tuple[str, ...], first: int) -> tuple[str, ...]:
-        """All the parameters' names, if the days from `first` on are enough for them."""
+        """Return all the parameters' names, if the days from `first` on are enough for them."""
         if clash := [name for name in self.x_names if name in own]:
             raise ValueError(f"Column {clash[0]!r} of x has a parameter's name. Rename or drop it.")
         names = own + self.x_names
         require_rows(len(self.y) - first, max(2 * len(names), 10), len(names))
         return names
 
-    def caveats(self, has_mean: bool) -> tuple[str, ...]:
-        def label(day: int) -> str:
-            row = self.first_y + day
-            return f"row {row}" if self.index is None else row_label(self.index, row)
-
-        returns = self.y[self.first_y :]
-        return (*not_returns(returns, has_mean), *stale(returns, label))
+    def label(self, row: int) -> str:
+        """Return a row's date, or else its number."""
+        return f"row {row}" if self.index is None else row_label(self.index, row)
 
     def covariates(self, first: int) -> Array:
-        """A row for each covariate, and a column for each day from `first` on."""
+        """Return a row for each covariate, and a column for each day from `first` on."""
         if not self.x_names:
             return np.empty((0, len(self.y) - first))
         return self._x[first - self._lag : len(self.y) - self._lag].T
@@ -76,25 +71,26 @@ def standardise(squares: Array, terms: Array, names: tuple[str, ...]) -> tuple[f
     return float(squares.mean()), means
 
 
-def variance_space(names: tuple[str, ...], const: int, squares: Array, role: Any) -> Space:
-    """Whatever precedes `const` is free, and whatever follows it is non-negative."""
-    lower = np.zeros(len(names))
+def variance_space(
+    names: tuple[str, ...], const: int, squares: Array, role: Any, bounds: Bounds
+) -> Space:
+    """Return the bounds: the user's, or else none before `const` and 0 after it."""
+    lower, upper = np.zeros(len(names)), np.full(len(names), np.inf)
     lower[:const], lower[const] = -np.inf, _FLOOR * np.median(squares[squares > 0])
-    interior = check.choice(role, "const", ("interior", "bounded")) == "interior"
-    return Space(names, lower, np.full(len(names), np.inf), interior=(lower > 0) & interior)
-
-
-def kurtosis(squares: Array, variance: Array) -> float:
-    return float(np.square(squares / variance).mean())
-
-
-def days_dominate(squares: Array, variance: Array, parameters: int) -> bool:
-    """Whether the sample is so short, for its tails, that there may be several maxima."""
-    return len(squares) / kurtosis(squares, variance) < _DAYS_PER_PARAMETER * parameters
+    interior = (lower > 0) & (check.choice(role, "const", ("interior", "bounded")) == "interior")
+    if bounds is not None:
+        given = parameter_space(names, bounds)
+        # A name that was freed looks like one that was left out, so give each named one a bound.
+        named = parameter_space(names, dict.fromkeys(bounds, (0, 1))).bounded
+        lower[named], upper, interior[named] = given.lower[named], given.upper, False
+    return Space(names, lower, upper, interior)
 
 
 def _first_complete_row(columns: Columns) -> int:
-    """Lags and rolling means leave each column's first rows empty. Any later gap is a fault."""
+    """Return the first row with no gap, and refuse any later gap.
+
+    Lags and rolling means leave each column's first rows empty.
+    """
     if np.isfinite(columns.values).all():
         return 0
     columns.refuse(np.isinf(columns.values), "is infinite", "Correct that value.")

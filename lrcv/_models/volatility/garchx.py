@@ -1,24 +1,24 @@
 """GARCH with non-negative covariates in the variance."""
 
-from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lrcv import _arguments as check
-from lrcv._contract.finding import unconverted
-from lrcv._contract.fitted import Fitted, Null, Restricted
 from lrcv._inference.fit import Fit
-from lrcv._models.volatility import checks
+from lrcv._input.bounds import Bounds
+from lrcv._keywords import explains_keywords
 from lrcv._models.volatility.data import VolatilityData, lag_names, standardise, variance_space
-from lrcv._models.volatility.garch_objective import GarchObjective, presample_weights
-from lrcv._models.volatility.likelihood import VolatilityLikelihood
+from lrcv._models.volatility.likelihood import VolatilityModel
+from lrcv._models.volatility.objective import GarchObjective
 from lrcv._typing import Array
 
+_EARLY_DAYS, _EARLY_DECAY = 75, 0.94  # as in the backcast of the package arch
 
-class GARCHX:
+
+@explains_keywords
+class GARCHX(VolatilityModel):
     r"""GARCH(p, q) with covariates in the variance, by Gaussian quasi-likelihood.
 
     .. math::
@@ -28,8 +28,8 @@ class GARCHX:
         & + \sum_{j=1}^q b_j \sigma_{t-j}^2 + c' x_{t - \ell}.
 
     Here ℓ is `x_lag`. The parameters are ``mu``, ``const``, ``arch[i]``, ``garch[j]``, and a slope
-    for each column of `x`, under its name. ``mu`` is free, ``const`` is positive, and the rest are
-    non-negative. Stationarity is not imposed.
+    for each column of `x`, under its name. By default ``mu`` is free, ``const`` is positive, and
+    the rest are non-negative. Stationarity is not imposed.
 
     The paper's theorem is general, but it verifies the assumptions for ARCH-X and not for this
     model, whose size has only been simulated. They fail if every ARCH and covariate coefficient is
@@ -39,7 +39,7 @@ class GARCHX:
 
     Parameters
     ----------
-    y, x, x_lag, const
+    y, x, x_lag, const, bounds
         As in :class:`ARCHX`.
     p, q
         The numbers of lagged squared residuals and of lagged variances, as in ``arch``.
@@ -68,6 +68,10 @@ class GARCHX:
     True
     >>> list(lrcv.GARCHX(returns, asymmetric=True).fit().params.index)
     ['const', 'rise[1]', 'fall[1]', 'garch[1]']
+    >>> free = {"rise[1]": (None, None)}
+    >>> fit = lrcv.GARCHX(returns, covariates, asymmetric=True, bounds=free).fit()
+    >>> bool(fit.params["rise[1]"] < 0)
+    True
     """
 
     def __init__(
@@ -82,6 +86,7 @@ class GARCHX:
         asymmetric: bool = False,
         presample: float | str | None = None,
         const: str = "interior",
+        bounds: Bounds = None,
     ) -> None:
         p, q = check.integer(p, "p", 0), check.integer(q, "q", 0)
         has_mean = check.choice(mean, "mean", ("zero", "constant")) == "constant"
@@ -97,7 +102,9 @@ class GARCHX:
         kinds = ["rise", "fall"] if asymmetric else ["arch"]
         check.bounded_count(len(kinds) * p + q + len(data.x_names))
         if q and not p and not data.x_names:
-            raise ValueError(f"With p = 0 and no x, {checks.UNIDENTIFIED}. Raise p, or pass x.")
+            raise ValueError(
+                "With p = 0 and no x, the GARCH coefficient is not identified. Raise p, or pass x."
+            )
         first = max(data.first_y, data.first_x)
         lags = [name for kind in kinds for name in lag_names(kind, p)] + lag_names("garch", q)
         own = ("mu", "const", *lags) if has_mean else ("const", *lags)
@@ -106,22 +113,29 @@ class GARCHX:
         returns = data.y[data.first_y :]
         squares = (returns - has_mean * returns.mean()) ** 2
         covariates = np.vstack([np.ones(len(data.y) - first), data.covariates(first)])
-        self._nobs = covariates.shape[1]
-        level, means = standardise(squares[-self._nobs :], covariates, ("const", *data.x_names))
-        objective = partial(
-            GarchObjective, returns / np.sqrt(level), covariates[1:], p, q, has_mean, asymmetric
-        )
-        if presample is None or isinstance(presample, str):
-            self._objective = objective(presample_weights(len(returns), early=bool(presample)))
+        nobs = covariates.shape[1]
+        level, means = standardise(squares[-nobs:], covariates, ("const", *data.x_names))
+        returns = returns / np.sqrt(level)
+        padded = np.append(np.full(p, np.nan), returns)
+        lagged = [padded[-nobs - lag : -lag] for lag in range(1, p + 1)] * len(kinds)
+        zeros = [np.zeros(nobs)]
+        terms = np.array([*zeros * has_mean, covariates[0], *lagged, *zeros * q, *covariates[1:]])
+        signs = np.repeat([1, -1] if asymmetric else [0], p)
+        first_days = _mean_square(returns[:_EARLY_DAYS], _EARLY_DECAY, has_mean)
+        early = GarchObjective(returns[-nobs:], terms, int(has_mean), signs, q, first_days)
+        if presample is None:
+            self._early = early
+            self._objective = replace(early, presample=_mean_square(returns, 1, has_mean))
+        elif isinstance(presample, str):
+            self._objective = early
         else:
-            self._objective = objective(float(presample / level))
-        self._early = None if presample else objective(presample_weights(len(returns), early=True))
-        self._level, self._has_mean = level, has_mean
-        self._offset = -self._nobs / 2 * np.log(2 * np.pi * level)
-        mean_unit = [np.sqrt(level)] if has_mean else []
-        self._units = np.r_[mean_unit, level, np.ones(len(lags)), level / means[1:]]
-        self._space = variance_space(names, int(has_mean), squares, const)
-        self._model = f"{'GJR-' if asymmetric else ''}GARCH({p}, {q}){'-X' if data.x_names else ''}"
+            self._objective = replace(early, presample=(presample / level, 0, 0))
+        self._level = level
+        self._units = np.r_[
+            [np.sqrt(level)] * has_mean, level, np.ones(len(lags)), level / means[1:]
+        ]
+        self._space = variance_space(names, int(has_mean), squares, const, bounds)
+        self._name = f"{'GJR-' if asymmetric else ''}GARCH({p}, {q})"
 
     def fit(self, cov: str = "sandwich", *, max_iter: int = 200) -> Fit:
         """Maximise the likelihood by Newton's method, with the analytic score and Hessian.
@@ -135,64 +149,11 @@ class GARCHX:
         max_iter
             The most Newton steps from each starting point, here and under each null.
         """
-        check.choice(cov, "cov", ("sandwich", "kappa"))
-        objective = self._objective
-        estimate = _GarchLikelihood(
-            name=self._model,
-            space=self._space,
-            nobs=self._nobs,
-            objective=objective,
-            start=max(objective.starts(), key=objective.value),
-            units=self._units,
-            offset=self._offset,
-            score_cov=getattr(objective, cov),
-            cov_type=cov,
-            max_iter=check.integer(max_iter, "max_iter", 1),
-            shares=objective.shares if cov == "sandwich" else None,
-            data=self._data,
-            level=self._level,
-        ).estimate()
-        caveats = tuple(self._caveats(estimate))
-        return Fit(replace(estimate, findings=unconverted(caveats), n_linear=int(self._has_mean)))
-
-    def _caveats(self, estimate: Fitted) -> Iterator[str]:
-        yield from self._data.caveats(self._has_mean)
-        default, early, params = self._objective, self._early, estimate.params / self._units
-        if default.unidentified(params):
-            yield checks.UNIDENTIFIED_FIT
-        elif early and not estimate.failure and (first_days := early.presample(params)[0]):
-
-            def shifts() -> Array:
-                pull = (early.derivatives(params)[0] - default.derivatives(params)[0]) / self._units
-                return estimate.inverse_hessian @ pull / np.sqrt(estimate.cov.diagonal())
-
-            ratio = default.presample(params)[0] / first_days
-            yield from checks.presample_matters(ratio, shifts, self._space.names)
+        return self._fit(cov, max_iter)
 
 
-class _GarchLikelihood(VolatilityLikelihood):
-    def restrict(self, null: Null) -> Restricted:
-        objective, (space, _) = self.objective, self._under(null)
-        if objective.unidentified(space.upper):
-            raise ValueError(checks.UNIDENTIFIED_NULL)
-        if objective.explodes(space.lower / self.units):  # wide intervals reach such nulls
-            params = np.full(len(null.space.names), np.nan)
-            params[null.gamma] = null.values
-            return Restricted(params, np.inf)
-        restricted = super().restrict(null)
-        # The mean's test needs no dynamics.
-        tested = np.any([null.space.direction(i) for i in null.gamma], axis=0)
-        if not objective.q or not tested[null.fitted.n_linear :].any():
-            return restricted
-        best = restricted.refitted or null.fitted
-        assert best.loglikelihood is not None
-        assert self.offset is not None
-        against_constant = 2 * (best.loglikelihood - self.offset) + self.nobs
-        if not space.upper[objective.drivers].all():  # other nulls fit badly by being false
-            against_constant -= restricted.statistic
-        doubts = checks.weakly_identified(
-            against_constant,
-            objective.kurtosis(best.params[: space.n_own] / self.units),
-            objective.unidentified(restricted.params),
-        )
-        return replace(restricted, findings=(*restricted.findings, *unconverted(doubts)))
+def _mean_square(y: Array, decay: float, has_mean: bool) -> tuple[float, float, float]:
+    """Return the mean of (y - mu)², with weights that decay, as a `GarchObjective.presample`."""
+    weights = decay ** np.arange(len(y)) if decay < 1 else None
+    centre = has_mean * np.average(y, weights=weights)
+    return np.average((y - centre) ** 2, weights=weights), centre, 2.0 * has_mean

@@ -20,29 +20,32 @@ _ENTRIES = 2**16  # in a batch of returns
 
 class ResidualBootstrap(Resampler):
     name = "fixed-regressor, from the standardised residuals"
+    threaded = True
 
     def __init__(self, model: Any) -> None:
         self._model = model
-        if model.objective.terms is not None:
-            self.batch, self.threaded = max(_ENTRIES // model.nobs, self.batch), True
+        if model.objective.linear:
+            self.batch = max(_ENTRIES // model.nobs, self.batch)
 
     def at(self, truth: Truth) -> Draw:
         return _Refits(self._model, truth).draw
 
 
 class _Refits:
-    """All in the objective's units."""
+    """Draws resamples at one point, and fits each twice. All is in the objective's units."""
 
     def __init__(self, model: Any, truth: Truth) -> None:
         self._model, self._null, objective = model, truth.null, model.objective
-        self._truth = objective.non_explosive(
-            truth.within(model.space) / model.units, truth.restricted / model.units
-        )
-        self._mean = self._truth[0] if objective.has_mean else 0.0
-        self._sigma = np.sqrt(objective.residuals_and_variance(self._truth)[1])
-        residuals, variance = objective.residuals_and_variance(model.maximum.params)
+        restricted = truth.restricted / model.units
+        point = objective.non_explosive(truth.within(model.space) / model.units, restricted)
+        for _ in range(60):  # a box may reach where a freed coefficient makes a variance negative
+            if np.isfinite(objective.value(point)):
+                break
+            point = (point + restricted) / 2
+        self._truth, self._sigma = point, np.sqrt(objective.at(point).variance)
+        _, residuals, variance, *_ = objective.at(model.maximum.params)
         shocks = residuals / np.sqrt(variance)
-        if objective.has_mean:  # without one, the likelihood sees only their squares
+        if objective.const:  # without a mean, the likelihood sees only their squares
             shocks -= shocks.mean()
         self._shocks = shocks / np.sqrt(np.mean(shocks**2))
         self._tested = np.array([self._null.space.direction(i) for i in self._null.gamma])
@@ -54,11 +57,11 @@ class _Refits:
         returns *= self._sigma
         values = self._compiled(returns)
         for i in np.flatnonzero(np.isnan(values)):
-            values[i] = self._refit(self._mean + returns[i])
+            values[i] = self._refit(self._model.objective.const * self._truth[0] + returns[i])
         return self._observed * values
 
     def _refit(self, returns: Array) -> float:
-        """The statistic over its scale."""
+        """Return one resample's statistic over its scale, or NaN if a fit fails."""
         objective, held, free = self._model.refitted(returns, self._null, self._truth)
         if not (held.converged and free.converged):
             return np.nan
@@ -66,10 +69,10 @@ class _Refits:
         return ratio / self._scale(objective, free.params) if ratio else 0.0
 
     def _compiled(self, returns: Array) -> Array:
-        """The same for a whole batch, if the variance is linear and the null a box. Else NaN."""
+        """Return the same for a batch, or NaN unless the variance is linear and the null a box."""
         model, space = self._model, self._model.null_box(self._null)
         terms = model.objective.terms
-        if terms is None or space is None:
+        if space is None or not model.objective.linear:
             return np.full(len(returns), np.nan)
         squares, restarts = np.square(returns), model.objective.restarts(model.maximum.params)
 
@@ -106,7 +109,10 @@ class _Refits:
         return float(self._scales(information[None], meat[None])[0])
 
     def _scales(self, information: Array, meat: Array) -> Array:
-        """They use the expected information, which unlike the Hessian is definite on a bound."""
+        """Return each tested block's covariance over its inverse information.
+
+        The expected information, unlike the Hessian, is definite on a bound.
+        """
         tested = (self._tested * self._model.units).T
         try:
             moves = np.linalg.solve(information, tested[None])

@@ -1,5 +1,7 @@
 """The fixed-regressor bootstrap, against a general optimiser on the same resamples."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -44,7 +46,7 @@ def test_a_garch_resample_keeps_the_observed_returns_in_its_variance():
     y, x = garch_data(200)
     model = lrcv.GARCHX(y, x, mean="constant", presample=1.0).fit()._fitted.model
     root, new = np.sqrt(model.level), np.random.default_rng(1).standard_normal(199)
-    objective = model.objective.explaining(new / root)
+    objective = replace(model.objective, returns=new / root)
 
     def by_hand(params):
         mu, const, arch, garch, slope = params * model.units
@@ -100,3 +102,9 @@ def test_a_point_whose_variance_would_explode_is_moved_back():
         np.array([0.1, 0.2, 1.4, 0]), np.array([0.1, 0.1, 0.7, 0])
     )
     np.testing.assert_allclose(non_explosive, [0.1, 0.2, 0.98, 0])
+
+
+def test_a_resample_with_clear_dynamics_needs_no_restarts_whatever_its_level():
+    model = lrcv.GARCHX(lrcv.datasets.load_example()[0]).fit()._fitted.model
+    objective = replace(model.objective, returns=3 * model.objective.returns)
+    assert not len(objective.restarts(model.maximum.params * [9, 9, 1]))

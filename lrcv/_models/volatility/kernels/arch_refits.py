@@ -7,18 +7,10 @@ import numpy as np
 
 from lrcv._kernel.box_qp import descend
 from lrcv._kernel.jit import filling_kernel
-from lrcv._models.volatility.kernels.gaussian import add_terms, fill_gram, fill_score, loglikelihood
+from lrcv._models.volatility.kernels.gaussian import add_terms, dot, fill_gram, fill_point
 from lrcv._typing import Array
 
 _CONVERGED_GAIN = 1e-7  # the last step's own gain is counted, so the error is far below this
-
-
-@filling_kernel
-def _value(squares: Array, terms: Array, params: Array, variance: Array) -> float:
-    for t in range(len(variance)):
-        variance[t] = 0.0
-    add_terms(params, terms, variance)
-    return loglikelihood(squares, variance)
 
 
 @filling_kernel
@@ -33,50 +25,44 @@ def _climb(
     matrices: Array,
     free: Array,
 ) -> float:
-    """Move `params` to the maximum, and return its height, or NaN. days[0] is the variance."""
-    variance, first, second, curvature = days[0], days[1], days[2], matrices[0]
-    score, linear, step, trial = vectors[0], vectors[1], vectors[2], vectors[3]
-    least, most, k = vectors[4], vectors[5], len(params)
-    value = _value(squares, terms, params, variance)
+    """Move `params` to the maximum, and return its height, or NaN. The last four are scratch."""
+    variance, second, curvature, k = days[0], days[2], matrices[0], len(params)
+    score, linear, step, least, most = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
+    origin, value, gain, length = vectors[5], -np.inf, 0.0, 1.0
     for _ in range(max_iter):
-        fill_score(squares, variance, terms, first, second, score)
-        gain = -1.0
-        for attempt in range(2):
-            if attempt:  # the information stands in for the Hessian
-                for t in range(len(variance)):
-                    second[t] = 0.5 / (variance[t] * variance[t])
-            fill_gram(terms, second, curvature)
-            for i in range(k):
-                linear[i], step[i] = -score[i], 0.0
-                least[i], most[i] = box[0, i] - params[i], box[1, i] - params[i]
-            if descend(curvature, linear, least, most, step, free, matrices[1], vectors[6]):
-                gain = 0.0
+        for t in range(len(variance)):
+            variance[t] = 0.0
+        add_terms(params, terms, variance)
+        height = fill_point(squares, variance, terms, days[1], second, score, curvature)
+        if height - value >= 0.1 * length * gain:
+            value, gain, length = height, -1.0, 1.0
+            for attempt in range(2):
+                if attempt:  # the information stands in for the Hessian
+                    for t in range(len(variance)):
+                        second[t] = 0.5 / (variance[t] * variance[t])
+                    fill_gram(terms, second, curvature)
                 for i in range(k):
-                    gain += score[i] * step[i]
-            if gain >= 0:
-                break
-        if not gain >= 0:
-            return np.nan
-
-        length = 1.0
-        while True:
-            for i in range(k):
-                landed = length * step[i] == least[i]
-                trial[i] = box[0, i] if landed else max(params[i] + length * step[i], box[0, i])
-            if gain < _CONVERGED_GAIN:
-                height = value + gain / 2
-                break
-            height = _value(squares, terms, trial, variance)
-            if height - value >= 0.1 * length * gain:
-                break
+                    origin[i], linear[i], step[i] = params[i], -score[i], 0.0
+                    least[i], most[i] = box[0, i] - params[i], box[1, i] - params[i]
+                if descend(curvature, linear, least, most, step, free, matrices[1], vectors[6]):
+                    gain = dot(score, step)
+                if gain >= 0:
+                    break
+        else:
             length /= 2
-            if length < 1e-9:
-                return np.nan
-        value = height
+        if not (gain >= 0 and value > -np.inf):
+            break
         for i in range(k):
-            params[i] = trial[i]
+            move = length * step[i]
+            params[i] = (
+                box[0, i]
+                if move <= least[i]
+                else box[1, i]
+                if move >= most[i]
+                else origin[i] + move
+            )
         if gain < _CONVERGED_GAIN:
-            return value
+            return value + gain / 2
     return np.nan
 
 
@@ -88,33 +74,28 @@ def _fill_maxima(
     params: Array,
     max_iter: int,
     heights: Array,
-    days: Array,
-    vectors: Array,
-    matrices: Array,
-    free: Array,
+    scratch: tuple,
 ) -> None:
     for i in range(len(squares)):
-        heights[i] = _climb(
-            squares[i], terms, box, params[i], max_iter, days, vectors, matrices, free
-        )
+        heights[i] = _climb(squares[i], terms, box, params[i], max_iter, *scratch)
 
 
 def maxima(
     squares: Array, terms: Array, box: Array, starts: Array, max_iter: int
 ) -> tuple[Array, Array]:
-    """For each row of `squares`, the maximum and its height, which is NaN if it was not reached.
+    """Return each row of `squares`' maximum and its height, which is NaN if it was not reached.
 
-    `box` has a row of lower and one of upper bounds. A finite upper bound equals the lower one.
+    `box` has a row of lower and one of upper bounds. A halved step counts towards `max_iter`.
     """
     (k, n), heights = terms.shape, np.empty(len(squares))
     params = np.clip(starts, *box, out=np.empty((len(squares), k)))
     scratch = np.empty((3, n)), np.empty((7, k)), np.empty((2, k, k)), np.empty(k, np.int64)
-    _fill_maxima(squares, terms, box, params, max_iter, heights, *scratch)
+    _fill_maxima(squares, terms, box, params, max_iter, heights, scratch)
     return params, heights
 
 
 def weighted_grams(rows: Array, weights: Array) -> Array:
-    """`weighted_gram` for each row of `weights`."""
+    """Return `weighted_gram` for each row of `weights`."""
     grams = np.empty((len(weights), len(rows), len(rows)))
     _fill_grams(rows, weights, grams)
     return grams

@@ -7,7 +7,7 @@ from lrcv._typing import Array
 
 
 def linear_variance(coefficients: Array, terms: Array) -> Array:
-    """coefficients @ terms, without waking BLAS's threads."""
+    """Return coefficients @ terms, without waking BLAS's threads."""
     variance = np.zeros(terms.shape[1])
     add_terms(coefficients, terms, variance)
     return variance
@@ -20,23 +20,8 @@ def add_terms(coefficients: Array, terms: Array, variance: Array) -> None:
             variance[t] += coefficients[i] * terms[i, t]
 
 
-@reduction_kernel
-def loglikelihood(squares: Array, variance: Array) -> float:
-    """Without its constant. The variances must be of order one: eight share each logarithm."""
-    n = len(variance)
-    total = 0.0
-    for t in range(n):
-        total += squares[t] / variance[t]
-    for first in range(0, n, 8):
-        product = 1.0
-        for t in range(first, first + 8 if first + 8 < n else n):
-            product *= variance[t]
-        total += np.log(product)
-    return -total / 2
-
-
 def weighted_gram(rows: Array, weights: Array) -> Array:
-    """rows @ diag(weights) @ rows.T"""
+    """Return rows @ diag(weights) @ rows.T."""
     gram = np.empty((len(rows), len(rows)))
     fill_gram(rows, weights, gram)
     return gram
@@ -52,23 +37,46 @@ def fill_gram(rows: Array, weights: Array, gram: Array) -> None:
             gram[i, j] = gram[j, i] = total
 
 
-def score_and_curvature(squares: Array, variance: Array, slopes: Array) -> tuple[Array, Array]:
-    """The score and minus the Hessian, if the variance is linear with these `slopes`."""
-    score, first, second = np.empty(len(slopes)), np.empty(len(squares)), np.empty(len(squares))
-    fill_score(squares, variance, slopes, first, second, score)
-    return score, weighted_gram(slopes, second)
+@reduction_kernel
+def dot(first: Array, second: Array) -> float:
+    """Return the inner product of `first` with as many leading entries of `second`."""
+    total = 0.0
+    for t in range(len(first)):
+        total += first[t] * second[t]
+    return total
 
 
 @reduction_kernel
-def fill_score(
-    squares: Array, variance: Array, slopes: Array, first: Array, second: Array, score: Array
-) -> None:
-    for t in range(len(squares)):
+def fill_point(
+    squares: Array,
+    variance: Array,
+    slopes: Array,
+    first: Array,
+    second: Array,
+    score: Array,
+    curvature: Array,
+) -> float:
+    """Return the log-likelihood without its constant, or -inf if a variance is not positive.
+
+    It fills the score and minus the Hessian, for a variance that is linear with these `slopes`.
+    `first` and `second` receive each day's part in them. The variances must be of order one, since
+    eight share each logarithm.
+    """
+    n, total, invalid = len(variance), 0.0, 0
+    for t in range(n):
         precision = 1 / variance[t]
+        invalid += not variance[t] > 0
+        total += squares[t] * precision
         first[t] = (squares[t] * precision - 1) * precision / 2
         second[t] = (squares[t] * precision - 0.5) * precision * precision
+    if invalid:
+        return -np.inf
+    for start in range(0, n, 8):
+        product = 1.0
+        for t in range(start, start + 8 if start + 8 < n else n):
+            product *= variance[t]
+        total += np.log(product)
     for i in range(len(slopes)):
-        total = 0.0
-        for t in range(len(squares)):
-            total += first[t] * slopes[i, t]
-        score[i] = total
+        score[i] = dot(first, slopes[i])
+    fill_gram(slopes, second, curvature)
+    return -total / 2
