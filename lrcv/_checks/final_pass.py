@@ -34,9 +34,11 @@ def check_test(
             *terms_under_interactions(null),
             *check_fit(fitted),
         ]
-    for finding in null_fit.findings:
-        if not (finding.kind == "skewed_estimate" and rule.uses_likelihood):
-            yield finding
+    findings = null_fit.findings
+    if rule.uses_likelihood:  # which needs no estimate to be normal
+        findings = [finding for finding in findings if finding.kind != "skewed_estimate"]
+    is_skewed = any(finding.kind == "skewed_estimate" for finding in findings)
+    yield from findings
     if resampler is None:
         if not rule.uses_likelihood:
             for i in set(null.gamma) & set(null.fitted.skewed):
@@ -45,7 +47,8 @@ def check_test(
                 )
         oriented = null_fit.signs[:, None] * null_fit.null.directions
         size = SizeCheck(fitted, null.gamma, null_fit.sides, rule, oriented)
-        yield from size.findings(f"{method} test")
+        if not is_skewed:  # or the test is at fault already, and in a way that no size describes
+            yield from size.findings(f"{method} test")
         if rule.inverts_covariance and len(null.gamma) > 1 and fitted.jackknife and fitted.df:
             yield Finding("hotelling", restrictions=len(null.gamma), df=fitted.df)
         if isinstance(rule, SharpWald):

@@ -203,7 +203,7 @@ def _margin(rule: Rule) -> float:
 def _tail(law: VarianceLaw, sign: int, critical: float) -> float:
     """Return the chance that `sign` times the t-ratio passes `critical`."""
     t = critical * math.sqrt(law.scale)
-    skewness = sign * law.skewness * law.df / (law.df + SKEWNESS_DF)
+    skewness = sign * law.skewness / (1 + SKEWNESS_DF / law.df)
     # Hall's (1992) transformation takes a studentised mean's skewness away.
     symmetric = t + skewness * t**2 / 3 + skewness**2 * t**3 / 27 + skewness / 6
     return TRatio(law.df).sf(symmetric - sign * law.bias)

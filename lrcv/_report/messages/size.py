@@ -33,8 +33,8 @@ DETAILS = {
     "unequal_variances": "The covariance takes the errors' variance to be constant, and it is not.",
     "wald_without_bootstrap": 'For that power, use fit(cov="jackknife") and method="auto", with no '
     "bootstrap.",
-    "smaller_level": "No option mends this, so read the test as significant at {alpha:percent} only "
-    "if its p-value is below {safe:.2g}. For an interval, pass that as alpha.",
+    "smaller_level": "No option mends this, so read the test as significant at {alpha:percent} "
+    "only if its p-value is below {safe:.2g}. For an interval, pass that as alpha.",
     "no_safe_level": "No option mends this, so do not report the p-value or the interval.",
     "use_t": "Use fit(use_t=True).",
     "jackknife": 'Use cov="jackknife".',
