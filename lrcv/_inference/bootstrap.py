@@ -33,14 +33,14 @@ DESCRIPTIONS = {
     ),
 }
 _SEARCH_DRAWS = 2**15
-_IDLE = 4  # standard errors from its bound, beyond which a parameter does not move the law
+_FAR = 4  # standard errors from its bound, beyond which a parameter does not move the law
 _FIRST_BATCH = 16
 _STREAM = 0xB007  # keeps the resamples apart from data that were drawn with the same seed
 _TIE = 1e-9  # a resample may be the sample itself, but for rounding
 
 
 def critical_rank(resamples: int, level: float) -> int:
-    """The test rejects if fewer resamples than this reach the statistic."""
+    """Return the number of resamples that must reach the statistic for the null to stand."""
     if rank := int(level * (resamples + 1) + 1e-9):
         return rank
     raise ValueError(
@@ -51,7 +51,7 @@ def critical_rank(resamples: int, level: float) -> int:
 
 
 class Bootstrap:
-    """The options' `draws` are for the limit law, on which `sharp` searches for its point."""
+    """One bootstrap test. The options' `draws` are for the limit law, which `sharp` searches."""
 
     def __init__(self, null_fit: NullFit, rule: SimulatedRule, options: Options) -> None:
         assert options.bootstrap
@@ -61,27 +61,19 @@ class Bootstrap:
         self._rank = critical_rank(self._resamples, self._level)
         self._draws = options.draws or max(_SEARCH_DRAWS, 2 ** int(np.log2(64 / self._level)))
         # Resamples keep to the model's own limits, so they take the whole likelihood ratio.
-        self._statistic = rule.statistic + null_fit.restricted.excess if rule.statistic else 0.0
+        self.statistic = rule.statistic + null_fit.restricted.excess if rule.statistic else 0.0
         self._failures = self._reached = 0
 
     def decide(self) -> Decision:
+        """Return the critical value and the p-value, from all the resamples."""
         box, b = self._point()
-        values, done = np.empty(self._resamples), 0
-        progress = progress_bar("Resampling", total=len(values))
-        with progress as bar, closing(self._batches(b)) as batches:
-            for batch in batches:
-                values[done : done + len(batch)] = batch
-                done += len(batch)
-                bar.update(len(batch))
-        failed = np.isnan(values)
-        self._failures, sound = int(failed.sum()), values[np.isfinite(values)]
-        values[failed] = np.inf
-
-        rule, statistic, total = self._rule, self._statistic, self._resamples
+        values = self._resample(b, whole=True)
+        finite = values[np.isfinite(values)]
+        values[np.isnan(values)] = np.inf
+        rule, statistic, total = self._rule, self.statistic, self._resamples
         critical_value = float(np.partition(values, -self._rank)[-self._rank])
-        self._reached = int(np.count_nonzero(values >= statistic))
         tail = (1 + self._reached) / (1 + total)
-        error = _quantile_error(sound, self._level)
+        error = _quantile_error(finite, self._level)
         return Decision(
             statistic,
             critical_value,
@@ -92,21 +84,34 @@ class Bootstrap:
             resolved=not statistic or abs(statistic - critical_value) >= VERDICT_ERRORS * error,
             draws=total,
             pvalue_error=float(np.sqrt(tail * (1 - tail) / total)),
-            values=sound[:PLOTTED_DRAWS].copy(),
+            values=finite[:PLOTTED_DRAWS].copy(),
             worst=b if rule.searched else None,
         )
 
     def rejects(self) -> bool:
-        """The verdict alone, from as few of the resamples as make it certain."""
-        if not self._statistic:
+        """Return the verdict alone, from as few of the resamples as make it certain."""
+        if not self.statistic:
             return False
-        with closing(self._batches(self._point()[1])) as batches:
-            for batch in batches:
-                self._failures += int(np.isnan(batch).sum())
-                self._reached += int(np.count_nonzero(~(batch < self._statistic)))
-                if self._reached - self._failures >= self._rank:
-                    return False
+        self._resample(self._point()[1], whole=False)
         return self._reached < self._rank
+
+    def _resample(self, b: Array, whole: bool) -> Array:
+        """Return the resamples' statistics at `b`, and count those that fail or reach the sample's.
+
+        Unless the `whole` is asked for, stop once the null is sure to stand.
+        """
+        values, self._failures, self._reached = [], 0, 0
+        quiet = {} if whole else {"disable": True}
+        progress = progress_bar("Resampling", total=self._resamples, **quiet)
+        with progress as bar, closing(self._batches(b)) as batches:
+            for batch in batches:
+                values.append(batch)
+                bar.update(len(batch))
+                self._failures += int(np.isnan(batch).sum())
+                self._reached += int(np.count_nonzero(~(batch < self.statistic)))
+                if not whole and self._reached - self._failures >= self._rank:
+                    break
+        return np.concatenate(values)
 
     def failures(self) -> list[Finding]:
         """Return a finding if any fit failed in the resamples that have been drawn."""
@@ -116,9 +121,8 @@ class Bootstrap:
         return [Finding("failures", cure="", cause="", **facts)] if self._failures else []
 
     def _point(self) -> tuple[tuple[Array, Array], Array]:
-        """The values of b that the method allows for, and the one at which it draws."""
-        rule, problem = self._rule, self._rule.problem
-        null_fit = self._null_fit
+        """Return the values of b that the method allows for, and the one at which it draws."""
+        null_fit, rule, problem = self._null_fit, self._rule, self._rule.problem
         bounds = null_fit.beta_at(np.zeros(len(problem.beta)))
         restricted = abs(null_fit.restricted.params[null_fit.null.beta] - bounds)
         if isinstance(rule, Shrinkage):
@@ -130,8 +134,8 @@ class Bootstrap:
         assert found.worst is not None
         # Far from a bound all points are alike in the limit, so take the one that the data suggest.
         likely = np.clip(restricted, *found.box)
-        idle = np.minimum(found.worst, likely) > _IDLE * problem.beta_std_err
-        return found.box, np.where(idle, likely, found.worst)
+        is_far = np.minimum(found.worst, likely) > _FAR * problem.beta_std_err
+        return found.box, np.where(is_far, likely, found.worst)
 
     @cached_property
     def _limit(self) -> Simulation:
@@ -139,6 +143,7 @@ class Bootstrap:
         return Simulator(self._rule).simulate(self._draws)
 
     def _truth(self, b: Array) -> Truth:
+        """Return the point at which to draw, with the nuisance parameters `b` from their bounds."""
         null_fit, null = self._null_fit, self._null_fit.null
         own, rows = null.space.n_own, np.r_[null.gamma, null.beta]
         start, beta = null_fit.restricted.params, null_fit.beta_at(b)
@@ -159,7 +164,7 @@ class Bootstrap:
         return Truth(null, start[:own], target, ratios, self._resamples)
 
     def _batches(self, b: Array) -> Generator[Array, None, None]:
-        """In order. Each has its own stream, so that threads change nothing."""
+        """Yield the statistics in batches. Each has its own stream, so threads change nothing."""
         draw, normals = self.resampler.at(self._truth(b)), self._rule.problem.normals
 
         def batch(start: int, count: int) -> Array:
@@ -175,7 +180,7 @@ class Bootstrap:
                 yield from pool.map(lambda span: batch(*span), some)
 
     def in_the_limit(self, decision: Decision) -> Decision | None:
-        """The limit-law test whose statistic is as far past its critical value as this one's."""
+        """Return the limit-law test whose statistic is as far past its critical value as this."""
         if not (len(self._rule.problem.beta) and 0 < decision.critical_value < decision.statistic):
             return None
         if not isinstance(self._rule, Sharp | Shrinkage):  # the naive law has no bounds to drop
@@ -186,7 +191,7 @@ class Bootstrap:
 
 
 def _spans(total: int, most: int) -> Generator[tuple[int, int], None, None]:
-    """The first are small, since a few resamples often settle a verdict."""
+    """Yield each batch's start and size. The first are small, and often settle a verdict."""
     start = 0
     while start < total:
         count = min(max(start // 2, _FIRST_BATCH, most // 4), most, total - start)
@@ -195,7 +200,7 @@ def _spans(total: int, most: int) -> Generator[tuple[int, int], None, None]:
 
 
 def _quantile_error(values: Array, level: float) -> float:
-    """From the quantiles whose ranks are two binomial standard errors to either side."""
+    """Return a quantile's error, from the quantiles two binomial standard errors either side."""
     if len(values) < 2:
         return 0.0
     spread = np.sqrt(level * (1 - level) / len(values))

@@ -1,6 +1,7 @@
 """The fitted model, as users see it."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -15,13 +16,27 @@ from lrcv._inference.hypothesis import Hypothesis, Names
 from lrcv._inference.lr_test import LRTest, result_of, run_bounds_test
 from lrcv._inference.methods import AUTO, suits
 from lrcv._inference.options import checked_options
-from lrcv._inference.tables import interval_table, results_table
+from lrcv._inference.tables import (
+    confidence_sets,
+    interval_table,
+    methods_in_words,
+    report_findings,
+    results_table,
+)
+from lrcv._keywords import explains_keywords
 from lrcv._linalg import inverse, is_positive_definite, sandwich
 from lrcv._report.frames import Summary, Table, compose
 from lrcv._report.messages import in_words, warn_of
 from lrcv._typing import Array, Seed
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
+# A variance this small beside the inverse Hessian is rounding. No residual measures it.
+_UNMEASURED = 1e-20
+
+
+@explains_keywords
 class Fit:
     """A fitted model. Every model's ``fit()`` returns one; do not construct it yourself.
 
@@ -53,8 +68,11 @@ class Fit:
 
     @property
     def std_err(self) -> pd.Series:
-        """Standard errors of `one_step`. Near a bound they do not describe `params`."""
-        return self._series(np.sqrt(self._fitted.cov.diagonal()), "std_err")
+        """Standard errors of `one_step`. Near a bound they do not describe `params`.
+
+        One that the residuals cannot measure, as for a level with a single row, is NaN.
+        """
+        return self._series(self._std_errs, "std_err")
 
     @property
     def cov(self) -> pd.DataFrame:
@@ -86,6 +104,76 @@ class Fit:
     def loglikelihood(self) -> float | None:
         """The log-likelihood at `params`, with its constant, if the model has one."""
         return self._fitted.loglikelihood
+
+    @property
+    def aic(self) -> float | None:
+        """Akaike's criterion, 2k - 2 `loglikelihood`, or None if there is no log-likelihood.
+
+        k counts every parameter, on its bound or not, with absorbed effects and a regression's
+        error variance. So a regression's criterion is R's, is 2 more than statsmodels', and
+        compares with that of a mixed model by ML. Returns that serve a volatility model only as
+        lags are counted at the sample's own variance, so that every order covers the same days,
+        and the choice does not depend on the units.
+
+        - Compare only fits of the same outcome, on the same rows.
+        - The penalty assumes that no bound is near. It is too large for a parameter that is near
+          one, so it favours the smaller model. Use `lr_test` to test such a parameter.
+        - Under REML, compare only REML fits with the same fixed effects. For others, use ML.
+        - Like the log-likelihood, it ignores clusters and a robust covariance.
+
+        Examples
+        --------
+        >>> import lrcv
+        >>> returns = lrcv.datasets.load_example()[0]
+        >>> lrcv.GARCHX(returns).fit().aic < lrcv.ARCHX(returns, p=2).fit().aic
+        True
+        """
+        return self._criterion(2)
+
+    @property
+    def bic(self) -> float | None:
+        """Schwarz's criterion, k log(`nobs`) - 2 `loglikelihood`. All that `aic` says applies.
+
+        Examples
+        --------
+        >>> import lrcv
+        >>> fit = lrcv.Regression([1, 3, 2, 5], [[1], [2], [3], [4]]).fit("nonrobust", use_t=True)
+        >>> round(fit.bic, 1)
+        12.6
+        """
+        return self._criterion(np.log(self.nobs or 1))
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The fitted mean at `params`, on the data's own index, for the rows that were used.
+
+        It includes absorbed effects and any offset. A mixed model's is conditional: it includes
+        the predicted random effects, as in lme4 and statsmodels.
+
+        Examples
+        --------
+        >>> import pandas as pd, lrcv
+        >>> data = pd.DataFrame({"x": [1, 2, 3, 4], "y": [1, 3, None, 5]}, index=list("abcd"))
+        >>> fit = lrcv.Regression.from_formula("y ~ x", data, missing="drop").fit()
+        >>> fit.fittedvalues.round(2).to_dict()
+        {'a': 1.29, 'b': 2.57, 'd': 5.14}
+        """
+        return self._by_row("fittedvalues")
+
+    @property
+    def resid(self) -> pd.Series:
+        """The outcome minus `fittedvalues`, in the outcome's units and not weighted.
+
+        A mixed model's residuals are conditional, so they estimate the rows' own errors.
+
+        Examples
+        --------
+        >>> import lrcv
+        >>> fit = lrcv.Regression([1, 3, 2, 5], [[1], [2], [3], [4]]).fit()
+        >>> fit.resid.round(1).tolist()
+        [-0.1, 0.8, -1.3, 0.6]
+        """
+        return self._by_row("resid")
 
     @property
     def converged(self) -> bool:
@@ -237,8 +325,9 @@ class Fit:
         draws: int | None = None,
         rng: Seed = 0,
         workers: int | None = None,
+        bootstrap: int | None = None,
     ) -> pd.DataFrame:
-        """The values of each parameter that `lr_test`, with these options, does not reject.
+        """Return the values of each parameter that `lr_test`, with these options, does not reject.
 
         The frame has columns ``lower`` and ``upper``, and a row for each of `names` (by default,
         all). An edge is either a bound or a value whose p-value is `alpha`. With
@@ -250,8 +339,25 @@ class Fit:
         `InferenceWarning` and ``attrs["pieces"]`` give its pieces. ``"ssci"`` has a closed form,
         with equal tails. The bound's own test is one-sided, and may reject an edge that lies on
         it. The set can be empty if the data contradict the bounds, and its row is then NaN.
+        So is a row that cannot be tested, with a warning that says why. If none can, that is an
+        error.
+
+        With `bootstrap`, every value is tested on the same resamples. There is no scan: each edge
+        comes from about four tests. If a few clusters carry the estimate, the test warns, and may
+        also accept some values far beyond an edge, which the interval leaves out.
+
+        Examples
+        --------
+        >>> import numpy as np, lrcv
+        >>> rng, state = np.random.default_rng(0), np.arange(300) // 20
+        >>> x = rng.normal(size=(300, 1))
+        >>> fit = lrcv.Regression(x[:, 0] + rng.normal(size=300), x).fit("cluster", groups=state)
+        >>> fit.conf_int(method="auto", bootstrap=999).round(1).loc["x0"].tolist()
+        [0.9, 1.1]
         """
-        options = checked_options(method, alpha, eta, interior, alternative, draws, rng, workers)
+        options = checked_options(
+            method, alpha, eta, interior, alternative, draws, rng, workers, bootstrap
+        )
         return interval_table(self._fitted, names, options)
 
     def table(
@@ -266,14 +372,19 @@ class Fit:
         draws: int | None = None,
         rng: Seed = 0,
         workers: int | None = None,
+        bootstrap: int | None = None,
     ) -> pd.DataFrame:
-        """What a paper prints: ``estimate``, the ``pvalue`` for a null of 0, ``lower``, ``upper``.
+        """Return a paper's table: ``estimate``, the ``pvalue`` of 0, ``lower`` and ``upper``.
 
-        The arguments are those of `conf_int`. The frame holds the numbers, and prints them rounded
-        above a line that names the method. So do its ``to_html()`` and its ``to_latex()``, which
-        takes a path, a ``caption`` and a ``label``, and needs no LaTeX package. A p-value is blank
-        where 0 cannot be tested. ``pandas.concat({"A": a, "B": b}, axis=1)`` sets models side by
-        side, and keeps their lines.
+        The arguments are those of `conf_int`. The frame holds the numbers, and prints them rounded,
+        above notes that name the method and repeat any warning. So do its ``to_string()``,
+        ``to_html()`` and ``to_latex()``, which take pandas' options. A p-value is blank where 0
+        cannot be tested. ``pandas.concat({"A": a, "B": b}, axis=1)`` sets models side by side, and
+        keeps their notes.
+
+        The LaTeX needs no package, unless you ask for a ``longtable``. Greek letters become
+        formulas, but other alphabets are left as they are. A table that is too wide for an
+        article's page is set in smaller type, which is enough for two models.
 
         Examples
         --------
@@ -282,8 +393,47 @@ class Fit:
         >>> fit.table(method="auto").round(3).loc["a"].to_dict()
         {'estimate': 2.5, 'pvalue': 0.012, 'lower': 0.54, 'upper': 4.46}
         """
-        options = checked_options(method, alpha, eta, interior, alternative, draws, rng, workers)
+        options = checked_options(
+            method, alpha, eta, interior, alternative, draws, rng, workers, bootstrap
+        )
         return results_table(self._fitted, names, options)
+
+    def plot(
+        self,
+        names: Names | None = None,
+        *,
+        alpha: float = 0.05,
+        method: str = "uniform",
+        eta: float | None = None,
+        interior: Names = (),
+        alternative: str = "two-sided",
+        draws: int | None = None,
+        rng: Seed = 0,
+        workers: int | None = None,
+        bootstrap: int | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Draw the estimates with their intervals and any bounds nearby. Needs matplotlib.
+
+        The arguments are those of `conf_int`, and `ax` is the axes to draw on. The parameters share
+        one axis, so choose `names` that have like units.
+
+        Examples
+        --------
+        >>> import lrcv
+        >>> model = lrcv.Estimates({"a": 2.5, "b": 0.5}, [[1, 0], [0, 1]], bounds={"b": (0, None)})
+        >>> model.fit().plot(method="auto").get_title()
+        "95% intervals by lrcv's ssci method"
+        """
+        from lrcv._report.plot import plot_intervals
+
+        options = checked_options(
+            method, alpha, eta, interior, alternative, draws, rng, workers, bootstrap
+        )
+        rows = confidence_sets(self._fitted, names, options)
+        report_findings(rows)
+        title = f"{100 - 100 * alpha:.4g}% intervals by {methods_in_words(rows, options)}"
+        return plot_intervals(rows, title, ax)
 
     def test_bounds(
         self,
@@ -315,12 +465,12 @@ class Fit:
         return run_bounds_test(self._fitted, options)
 
     def to_frame(self) -> pd.DataFrame:
-        """The estimates and any bounded expressions, with their bounds, as a table."""
+        """Return the estimates and any bounded expressions, with their bounds, as a table."""
         fitted, space = self._fitted, self._fitted.space
         columns = {
             "estimate": fitted.params,
             "one_step": fitted.one_step,
-            "std_err": np.sqrt(fitted.cov.diagonal()),
+            "std_err": self._std_errs,
             "lower_bound": space.lower,
             "upper_bound": space.upper,
             "on_bound": space.on_bound(fitted.params),
@@ -328,7 +478,7 @@ class Fit:
         return Table(columns, index=list(space.names)).iloc[self._shown]
 
     def summary(self) -> Summary:
-        """The estimates, with those on a bound marked, as text."""
+        """Return the estimates, with those on a bound marked, as text."""
         fitted, space = self._fitted, self._fitted.space
         facts = {"Observations": f"{self.nobs:,}"} if self.nobs else {}
         if self.loglikelihood is not None:
@@ -350,6 +500,12 @@ class Fit:
         return compose(fitted.model.name, facts, table, filter(None, notes))
 
     @property
+    def _std_errs(self) -> Array:
+        variances = self._fitted.cov.diagonal()
+        is_measured = variances > _UNMEASURED * self._fitted.inverse_hessian.diagonal()
+        return np.sqrt(np.where(is_measured, variances, np.nan))
+
+    @property
     def _shown(self) -> Array:
         space = self._fitted.space
         return np.flatnonzero(space.bounded | (np.arange(len(space.names)) < space.n_own))
@@ -357,8 +513,19 @@ class Fit:
     def _by_row(self, name: str) -> pd.Series:
         series = self._fitted.model.series()
         if name not in series:
-            raise AttributeError("Only fits of ARCHX and GARCHX have a conditional volatility.")
-        return series[name]
+            raise AttributeError(
+                f"This model ({self._fitted.model.name}) has no {name}. Regressions, mixed models "
+                "and volatility models have resid and fittedvalues. Only ARCHX and GARCHX have "
+                "conditional_volatility and std_resid."
+            )
+        return series[name].rename(name)
+
+    def _criterion(self, penalty: float) -> float | None:
+        fitted = self._fitted
+        if fitted.loglikelihood is None:
+            return None
+        count = fitted.space.n_own + fitted.n_concentrated
+        return float(penalty * count - 2 * (fitted.loglikelihood + fitted.presample_loglikelihood))
 
     def _series(self, values: Array, name: str) -> pd.Series:
         names = list(self._fitted.space.names[self._own])

@@ -1,7 +1,7 @@
 """The result of a test."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -101,7 +101,7 @@ class LRTest:
         return Table([row[1:] for row in rows], names, ["side", "weight", "variance_removed"])
 
     def summary(self) -> Summary:
-        """A self-contained account of the test, as text."""
+        """Return a self-contained account of the test, as text."""
         verdict = f"{'Reject' if self.reject else 'Do not reject'} at {100 * self.alpha:.4g}%"
         if not self.resolved:
             verdict = f"Unresolved ({verdict.lower()} on these draws)"
@@ -132,22 +132,20 @@ class LRTest:
         return compose(self._title, facts, box, self.notes)
 
     def to_frame(self) -> pd.DataFrame:
-        """The main figures as one row, ready for ``pandas.concat``."""
+        """Return the main figures as one row, ready for ``pandas.concat``."""
         columns = (*_COLUMNS, "scheme") if self.scheme else _COLUMNS
         return Table([{column: getattr(self, column) for column in columns}])
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the null distribution with the statistic and critical value. Needs matplotlib."""
-        from lrcv._report.plot import plot_null, plot_ratio
+        from lrcv._report.plot import plot_test
 
-        marks = self.statistic, self.critical_value, f"{self.hypothesis} ({self.method})", ax
-        if len(self._null_draws):
-            return plot_null(self._null_draws, *marks)
-        return plot_ratio(self._df, *marks)
+        title = f"{self.hypothesis} ({self.method})"
+        return plot_test(self._null_draws, self._df, self.statistic, self.critical_value, title, ax)
 
     @property
     def _simulated_error(self) -> float:
-        """A result from a release that did not store the error gets that of independent draws."""
+        """Return the p-value's error. An old pickle has none, and gets that of plain draws."""
         if self._pvalue_error is None:
             return np.sqrt(self.pvalue * (1 - self.pvalue) / self.draws) if self.draws else 0.0
         return self._pvalue_error
@@ -253,10 +251,12 @@ def run_bounds_test(fitted: Fitted, options: Options) -> LRTest:
     )
 
 
-def model_in_words(fitted: Fitted) -> str:
+def model_in_words(fitted: Fitted, resampled: bool = False) -> str:
     """Return the model's name, its sample size and its covariance."""
     size = f"{fitted.nobs:,} observations, " if fitted.nobs else ""
-    small_sample = f", {df_text(fitted.df)} degrees of freedom" if fitted.df else ""
+    small_sample = (
+        f", {df_text(fitted.df)} degrees of freedom" if fitted.df and not resampled else ""
+    )
     return f"{fitted.model.name}, {size}{fitted.cov_type} covariance{small_sample}"
 
 
@@ -289,7 +289,7 @@ def _result(
         eta=decision.eta,
         draws=decision.draws,
         restricted_params=pd.Series(restricted[own], list(fitted.space.names[own])),
-        model=model_in_words(replace(fitted, df=None) if resampled else fitted),
+        model=model_in_words(fitted, resampled),
         notes=tuple(notes),
         _null_draws=decision.values,
         _pvalue_error=decision.pvalue_error,

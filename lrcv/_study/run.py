@@ -20,6 +20,7 @@ from lrcv._errors import warn
 from lrcv._inference.hypothesis import Hypothesis, Names, listed, null_values
 from lrcv._inference.methods import AUTO, CHOICES, require_bootstrap
 from lrcv._inference.options import checked_options
+from lrcv._keywords import explains_keywords
 from lrcv._report.frames import Table
 from lrcv._study.checkpoint import Checkpoint, Progress
 from lrcv._study.grid import Cell, Grid, cells_by_key
@@ -35,6 +36,7 @@ _COLUMNS = ("method", "rate", "std_err", *(field.name for field in fields(Tally)
 _SAVE_SECONDS = 1
 
 
+@explains_keywords
 def run_study(
     design: Callable[..., Any],
     grid: Grid,

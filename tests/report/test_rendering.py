@@ -68,6 +68,24 @@ def test_plot_of_a_t_ratio(fit, axes):
     assert axes.get_xlabel() == "t-ratio"
 
 
+@pytest.mark.parametrize("alternative", ["two-sided", "greater"])
+def test_plot_of_a_fit_shows_estimates_intervals_and_bounds(fit, axes, alternative):
+    options = {"method": "auto", "alternative": alternative}
+    assert fit.plot(ax=axes, **options) is axes
+    axes.figure.canvas.draw()  # fails if a name is read as TeX
+    lines = {line.get_label(): line.get_xdata() for line in axes.lines}
+    assert [label.get_text() for label in axes.get_yticklabels()] == list(fit.params.index)
+    np.testing.assert_array_equal(lines["Estimate"], fit.params)
+    assert lines["Bound"][np.isfinite(lines["Bound"])].tolist() == [0, 0]
+    drawn = np.array(axes.collections[0].get_segments())[:, :, 0]
+    np.testing.assert_array_equal(drawn, fit.conf_int(**options).clip(upper=axes.get_xlim()[1]))
+
+
+def test_a_distant_bound_does_not_stretch_the_plot(axes):
+    lrcv.Estimates({"a": 2000.0}, [[1.0]], bounds={"a": (0, None)}).fit().plot(ax=axes)
+    assert axes.get_xlim()[0] > 1990
+
+
 def test_every_frame_protects_names_from_latex_and_mathjax():
     names = {"v(x|g)": "v(x$|$g)", "[1, 2)": "{}[1, 2)", "a<b--c": "a$<$b-{}-c", "$ $": r"\$ \$"}
     fit = lrcv.Estimates(dict.fromkeys(names, 3.0), np.eye(4)).fit()

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, Self
 
+import pandas as pd
+
 from lrcv._contract.influence import Influence
 from lrcv._fitting.quadratic import Quadratic
 from lrcv._models.regression.absorb import Effects
@@ -16,19 +18,33 @@ class Linear(Quadratic):
     sandwich: Influence
     triangle: Array  # the design's R factor
     effects: Effects | None
+    outcome: pd.Series
 
     @classmethod
     def of(cls, ols: LeastSquares, cov: Array, sandwich: Influence, **more: Any) -> Self:
-        """`more` are the fields that a subclass adds."""
+        """Return the solved regression with this covariance. `more` are a subclass's fields."""
         name = "Linear regression" + ("" if ols.effects is None else " with absorbed effects")
         quadratic = name, ols.space, ols.r_inverse @ ols.explained, ols.metric, cov, ols.left_out
-        return cls(*quadratic, sandwich, ols.r, ols.effects, **more)
+        labels = ols.sample.labels
+        outcome = pd.Series(ols.outcome, ols.sample.rows if labels is None else labels)
+        return cls(*quadratic, sandwich, ols.r, ols.effects, outcome, **more)
 
     def influence(self, directions: Array) -> list[Influence]:
         return [self.sandwich.along(directions)]
 
     def resampling(self) -> WildBootstrap:
         assert self.sandwich.design is not None
-        return WildBootstrap(
-            self.sandwich, self.sandwich.design, self.triangle, self.centre, self.effects
-        )
+        return WildBootstrap(self.sandwich, self.sandwich.design, self._residuals, self.effects)
+
+    def series(self) -> dict[str, pd.Series]:
+        resid, root_weights = self._residuals(self.params), self.sandwich.root_weights
+        if root_weights is not None:
+            resid /= root_weights
+        return {"fittedvalues": self.outcome - resid, "resid": pd.Series(resid, self.outcome.index)}
+
+    def _residuals(self, params: Array) -> Array:
+        """Return the weighted residuals at these coefficients, with any effects fitted again."""
+        assert self.sandwich.design is not None
+        k = len(self.centre)
+        shift = self.triangle @ (self.centre - params[:k])
+        return self.sandwich.residuals + self.sandwich.design.basis[:, :k] @ shift

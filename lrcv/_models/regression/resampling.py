@@ -29,12 +29,11 @@ _TABLE = 2**22  # entries
 
 @dataclass
 class WildBootstrap(Resampler):
-    """The design is the projection's first columns times `triangle`, and `centre` its estimate."""
+    """Draws for a regression. `residuals` gives its weighted residuals at any coefficients."""
 
     sandwich: Influence
     design: Projection
-    triangle: Array
-    centre: Array
+    residuals: Callable[[Array], Array]
     effects: Effects | None
     threaded = wild = True
 
@@ -56,9 +55,7 @@ class WildBootstrap(Resampler):
 
     def at(self, truth: Truth) -> Draw:
         sandwich, null = self.sandwich, truth.null
-        regressors = self.design.basis[:, : len(self.centre)]
-        shift = regressors @ (self.triangle @ (self.centre - truth.restricted))
-        spread = self._units.spread(sandwich.residuals + shift)
+        spread = self._units.spread(self.residuals(truth.restricted))
         directions = null.directions
         moves = spread @ (sandwich.rows @ directions.T)
 
@@ -84,7 +81,7 @@ class WildBootstrap(Resampler):
         return draw
 
     def _summing(self, tested: Array) -> tuple[sparse.csr_array, Array]:
-        """S, and the factor on each squared score. A factor that they all share would cancel."""
+        """Return S, and the factor on each squared score. One that they all share would cancel."""
         sandwich, n = self.sandwich, len(self.sandwich.residuals)
         if sandwich.weights is None:
             return sparse.eye_array(n, format="csr"), np.ones(n)
@@ -102,7 +99,7 @@ class WildBootstrap(Resampler):
     def _scores(
         self, summing: sparse.csr_array, errors: sparse.csr_array, resamples: int
     ) -> Callable[..., Array]:
-        """The map from columns of weights to SMRv. If the units are few, it is one matrix."""
+        """Return the map from columns of weights to SMRv. With few units, it is one matrix."""
         projection, count = self.design, self._units.count
         removed = [part for part in (projection.basis, projection.dummies) if part is not None]
         own, parts = summing @ errors, [(summing @ a, (errors.T @ a).T) for a in removed]
@@ -125,7 +122,7 @@ class WildBootstrap(Resampler):
     def _absorbing(
         self, summing: sparse.csr_array, errors: sparse.csr_array, weights: Array
     ) -> Array:
-        """The same, where the effects are too many to be columns."""
+        """Return SMRv for each column of weights, where the effects are too many to be columns."""
         assert self.effects is not None
         basis, scores = self.design.basis, []
         for column in weights.T:
@@ -135,7 +132,7 @@ class WildBootstrap(Resampler):
 
 
 def _weights(rng: np.random.Generator, units: int, count: int) -> Array:
-    """A column for each resample."""
+    """Return a random weight for each unit, in a column for each resample."""
     if units <= _FEW:
         return _WEBB[rng.integers(len(_WEBB), size=(units, count))]
     packed = np.frombuffer(rng.bytes(units * count // 8 + 1), np.uint8)

@@ -11,9 +11,9 @@ from typing import Any
 from lrcv._arguments import quoted
 from lrcv._contract.finding import Finding, distinct
 from lrcv._errors import warn
-from lrcv._report.messages import estimation, mixed, size, terms, tests, volatility
+from lrcv._report.messages import estimation, mixed, size, tables, terms, tests, volatility
 
-_GROUPS = (size, terms, tests, estimation, mixed, volatility)
+_GROUPS = (size, terms, tests, tables, estimation, mixed, volatility)
 WARNINGS = {key: text for group in _GROUPS for key, text in group.WARNINGS.items()}
 _SENTENCES = WARNINGS | {
     key: text for group in _GROUPS for key, text in (group.NOTES | group.DETAILS).items()

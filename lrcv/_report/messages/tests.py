@@ -12,10 +12,6 @@ WARNINGS = {
     "one-step estimate of {names} is too far outside. Every test assumes that the bounds are true, "
     "so it may reject too often.",
     "decisive_failures": _FAILED + " Without them the test might reject.",
-    "no_interval": "{reason} Until then it has no interval.",
-    "set_has_gaps": "The confidence set for {names} is {pieces}. Its row spans the gaps too.",
-    "set_is_degenerate": "The confidence set for {names} is {is_empty:empty|its bound alone}, "
-    "since one-step estimates lie well beyond their bounds. That is no sign of precision.",
 }
 NOTES = {
     "unconverted_note": "{text}",
@@ -34,7 +30,6 @@ DETAILS = {
     "drop_term": "Drop the term that has taken its place.",
     "free_bound": "Free that parameter, or change the model so that its bound can hold.",
     "raise_max_iter": "Raise max_iter, or simplify the model.",
-    "use_sharp": 'See test_bounds(), or use method="sharp", whose set always holds the estimate.',
     "be_sure_of_bound": "No test can detect a bound that is a little false, so be sure of it on "
     "other grounds.",
     "auto_has_more_power": 'Usually method="auto", which here is "{better}", has more. Choose the '
