@@ -87,3 +87,22 @@ def test_only_a_long_search_shows_progress(capsys, monkeypatch):
     monkeypatch.setattr("lrcv._progress._QUIET_SECONDS", 0)
     lrcv.sharp_cv([0], nobs=1, omega=np.eye(2))
     assert "Searching the box" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_intervals_nulls_share_their_searches_and_keep_its_edges(seed, monkeypatch):
+    cov = random_spd(np.random.default_rng(seed), 4)
+    estimates = np.sqrt(cov.diagonal()) * [3, 0, 1, 0.5]
+    fit = lrcv.Estimates(estimates, cov, bounds={f"x{j}": (0, None) for j in range(4)}).fit()
+    options, explored, explore = {"method": "sharp", "draws": 2**13}, [], search._explore
+    monkeypatch.setattr(search, "_explore", lambda *given: explored.append(1) or explore(*given))
+
+    before = fit.lr_test("x0", **options).critical_value
+    explored.clear()
+    shared, shared_count = fit.conf_int("x0", **options), len(explored)
+    assert fit.lr_test("x0", **options).critical_value == before  # nothing outlives the interval
+
+    monkeypatch.setattr(search, "_SIMILAR", 0)
+    explored.clear()
+    np.testing.assert_allclose(shared, fit.conf_int("x0", **options), atol=0.01 * cov[0, 0] ** 0.5)
+    assert shared_count < len(explored)

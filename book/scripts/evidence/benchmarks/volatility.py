@@ -1,14 +1,18 @@
-"""Fits of volatility models, against arch's."""
+"""Fits of volatility models against arch's, and what a table and a bootstrap add to them."""
 
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from arch import arch_model
+from arch.data import sp500, wti
 
 import lrcv
 
 from .timing import Row, best_times
+
+RESAMPLES = 199
 
 
 def symmetric() -> Iterator[Row]:
@@ -44,6 +48,32 @@ def asymmetric() -> Iterator[Row]:
     yield "GJR-GARCH(1,1) fit with a mean, 5,000 days", "arch", *times, 5
 
 
+def table() -> Iterator[Row]:
+    fit = lrcv.GARCHX(*lrcv.datasets.load_example()).fit()
+    options = {"method": "auto", "workers": 1}
+    tasks = partial(fit.table, **options), partial(fit.lr_test, "range_day", **options)
+    yield "Table of a GARCH-X fit, 7 parameters", "one test", *best_times(*tasks, rounds=3), 1 / 16
+
+
+def oil() -> Iterator[Row]:
+    """Does the stock market's turbulence, by day and by week, add to that of oil?"""
+    returns = 100 * np.log(wti.load().iloc[:, 0].dropna()).diff()
+    squares = (100 * np.log(sp500.load().Close).diff()) ** 2
+    columns = {"oil": returns, "day": squares, "week": squares.rolling(5).mean()}
+    data = pd.concat(columns, axis=1, sort=True).dropna()
+
+    def fit() -> lrcv.Fit:
+        return lrcv.GARCHX(data.oil, data[["day", "week"]], mean="constant", asymmetric=True).fit()
+
+    test = partial(fit().lr_test, "day", method="sharp", bootstrap=RESAMPLES)
+    fitting, one, two = best_times(fit, partial(test, workers=1), partial(test, workers=2))
+    task = f"GJR bootstrap, {RESAMPLES} resamples"
+    yield task, "one fit each", one, RESAMPLES * fitting, 1 / 4
+    yield f"Two threads, {task}", "one thread", two, one, 1.5
+
+
 def rows() -> Iterator[Row]:
     yield from symmetric()
     yield from asymmetric()
+    yield from table()
+    yield from oil()
