@@ -12,7 +12,7 @@ from statsmodels.tools.numdiff import approx_fprime, approx_hess3
 import lrcv
 from book.scripts.evidence import published
 from book.scripts.harness import study
-from book.scripts.use import model_size
+from book.scripts.use import checks, model_size
 
 Y, X = lrcv.datasets.load_example()
 QUIET = {"disp": "off", "show_warning": False, "tol": 1e-12}  # arch may stop short
@@ -233,3 +233,28 @@ def test_size_of_a_covariate_test_with_a_clear_arch_effect():
 def test_bad_input(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         lrcv.GARCHX(**{"y": Y} | options)
+
+
+@pytest.mark.parametrize("mean", ["zero", "constant"])
+def test_residuals_are_the_returns_less_the_mean_on_the_days_used(mean):
+    fit = lrcv.GARCHX(Y / 100, X.spx.rolling(5).mean(), mean=mean).fit()
+    mu = fit.params.get("mu", 0.0)
+    pd.testing.assert_series_equal(fit.resid, Y[5:] / 100 - mu, check_names=False)
+    pd.testing.assert_series_equal(fit.fittedvalues, 0 * Y[5:] + mu, check_names=False)
+    np.testing.assert_allclose(fit.resid / fit.conditional_volatility, fit.std_resid)
+
+
+@pytest.mark.filterwarnings("ignore::lrcv.InferenceWarning")
+def test_information_criteria_rank_orders_alike_in_any_units():
+    y, x = checks.garch_path(np.random.default_rng(0), 3, 0.3, 0), X.spx.to_numpy()[:1000]
+
+    def criteria(y):
+        models = [*(lrcv.ARCHX(y, p=p) for p in range(7)), lrcv.GARCHX(y, x, mean="constant")]
+        return np.array([(fit.aic, fit.bic) for fit in (model.fit() for model in models)])
+
+    percent = criteria(y)
+    np.testing.assert_allclose(percent - criteria(y / 100), 2 * len(y) * np.log(100))
+    assert percent[:, 1].argmin() == 1
+    assert percent[0, 0] == pytest.approx(
+        2 - 2 * stats.norm.logpdf(y, 0, np.mean(y**2) ** 0.5).sum()
+    )
