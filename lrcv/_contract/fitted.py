@@ -1,6 +1,6 @@
 """A fit, a null hypothesis, and what a test may ask of the model behind them."""
 
-from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Literal, Protocol
 
@@ -26,8 +26,8 @@ class Model(Protocol):
     def restrict(self, null: "Null") -> "Restricted":
         """Return the fit under `null`."""
 
-    def including(self, fitted: "Fitted", names: Sequence[str]) -> "Fitted":
-        """Return the fit as a test of these rows needs it. Its space may have new rows."""
+    def including(self, fitted: "Fitted", null: Any) -> "Fitted":
+        """Return the fit, whose space may have new rows, as a test of `null`'s rows needs it."""
         return fitted
 
     def implied(self, name: str, value: float) -> Iterable[tuple[str, float]]:

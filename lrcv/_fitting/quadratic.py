@@ -1,6 +1,6 @@
 """Exact constrained fits for a log-likelihood that is quadratic in the parameters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -39,7 +39,7 @@ class Quadratic(Model):
         """Return the fit. `facts` are its fields that the objective does not settle."""
         return Fitted(**self._numbers(), **facts, n_linear=len(self.centre))
 
-    def including(self, fitted: Fitted, names: Sequence[str]) -> Fitted:
+    def including(self, fitted: Fitted, null: Mapping[str, float]) -> Fitted:
         if fitted.space is self.space:
             return fitted
         return replace(fitted, **replace(self, space=fitted.space)._numbers())

@@ -44,26 +44,18 @@ def with_names(
     return _over(fitted, reader.space, dict.fromkeys(tested, np.nan), interior)[0]
 
 
-def _over(fitted: Fitted, space: Space, tested: Any, interior: Names) -> tuple[Fitted, list[str]]:
-    """Return the fit with these rows of `space` and those of `interior`, and the latter's names.
-
-    Each takes the bound of any multiple of itself.
-    """
-    reader = Reader(fitted.space, "interior")
-    for name in tested:
-        if name not in fitted.space.names:
-            i = space.names.index(name)
-            offset = space.all_values(np.zeros(space.n_own))[i]
-            reader.space = reader.space.plus(
-                name, space.direction(i), offset, space.equations.get(name, ())
-            )
+def _over(
+    fitted: Fitted, space: Space, null: Mapping[str, float], interior: Names
+) -> tuple[Fitted, list[str]]:
+    """Return the fit over a space with more rows, and the names of the rows in `interior`."""
+    reader = Reader(space, "interior")
     declared = [name for text in listed(interior) for name in reader.rows(str(text))]
     space = reader.space
-    for name in *declared, *tested:
+    for name in *declared, *null:
         space = space.taking_bound(space.names.index(name))
-    return fitted.model.including(
-        fitted if space is fitted.space else fitted.over(space), tested
-    ), declared
+    if space is not fitted.space:
+        fitted = fitted.over(space)
+    return fitted.model.including(fitted, null), declared
 
 
 def _restrictions(hypothesis: Hypothesis, reader: Reader) -> tuple[dict[str, float], int]:

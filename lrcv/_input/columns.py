@@ -40,6 +40,9 @@ class Columns:
     references: Mapping[str, Any] = field(default_factory=dict)
     left_out: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    levels: Sequence[
+        pd.Index | None
+    ] = ()  # if the values are codes, the labels that they stand for
 
     @classmethod
     def read(cls, data: Any, argument: str) -> "Columns":

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,16 +13,16 @@ from lrcv._input.bounds import Bounds, parameter_space, with_bounds
 from lrcv._input.columns import Columns
 
 
-def linear_space(names: tuple[str, ...], bounds: Bounds) -> Space:
-    """Return the space in which each of `bounds` is on one row, so that they form a box."""
-    return _as_box(with_bounds(parameter_space(names, None), bounds))
+def linear_space(names: tuple[str, ...], bounds: Bounds, **facts: Any) -> Space:
+    """Return the space in which each of `bounds` is on one row. `facts` are its other fields."""
+    return _as_box(with_bounds(replace(parameter_space(names, None), **facts), bounds))
 
 
 def space_of(x: Columns, bounds: Bounds) -> Space:
     """Return the space of these columns' coefficients, which knows their formula's terms."""
-    free = parameter_space(x.names, None)
-    free = replace(free, terms=x.terms, references=x.references, left_out=x.left_out)
-    return _as_box(with_bounds(free, bounds))
+    return linear_space(
+        x.names, bounds, terms=x.terms, references=x.references, left_out=x.left_out
+    )
 
 
 def including(space: Space, names: Sequence[str]) -> Space:

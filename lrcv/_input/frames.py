@@ -20,7 +20,7 @@ class _Unread:
 
 
 def as_pandas(data: Any) -> Any:
-    """A dict of columns, or a frame or series that narwhals knows, in pandas. The rest pass."""
+    """Return a dict of columns, or what narwhals knows, in pandas. Anything else is unchanged."""
     if isinstance(data, pd.DataFrame | pd.Series | np.ndarray | list | tuple | None):
         return data
     if isinstance(data, dict):
@@ -41,7 +41,7 @@ def as_pandas(data: Any) -> Any:
 
 
 def exact_series(values: Sequence[Any]) -> pd.Series:
-    """pandas would take integers with a gap through float64, which merges long ones."""
+    """Return a Series in which long integers with a gap stay apart, as they would not as floats."""
     if pd.api.types.infer_dtype(values) in ("integer", "integer-na"):
         column = pd.Series(values, dtype=object)
         if column.hasnans:
@@ -99,7 +99,7 @@ def _from_arrow(column: Any) -> pd.Series:
 
 
 def _from_narwhals(column: Any) -> pd.Series:
-    """By way of NumPy, since polars' own conversion needs pyarrow, which its users may not have."""
+    """Return a column by way of NumPy, since polars' own conversion needs pyarrow."""
     import narwhals as nw
 
     kind = column.dtype
@@ -125,21 +125,21 @@ def _with_gaps(integers: Array, missing: Array) -> pd.Series:
 
 
 def _from_decimals(values: list[Any]) -> pd.Series:
-    """Databases keep long ids as whole decimals."""
+    """Return whole decimals as integers, since databases keep long ids so, or else floats."""
     if all(value is None or value == int(value) for value in values):
         return exact_series([None if value is None else int(value) for value in values])
     return pd.Series(np.array(values, float))
 
 
 def row_labels(data: Any) -> pd.Index | None:
-    """The user's own index. The rows of arrays and of other libraries' frames have no labels."""
+    """Return the user's own index. Arrays and other libraries' frames have none."""
     if isinstance(data, dict) and any(isinstance(c, pd.Series) for c in data.values()):
         data = as_pandas(data)
     return data.index if isinstance(data, pd.DataFrame | pd.Series) else None
 
 
 def as_frame(data: Any) -> pd.DataFrame:
-    """The `data` of a formula."""
+    """Return the `data` of a formula in pandas."""
     frame = as_pandas(data)
     if not isinstance(frame, pd.DataFrame):
         raise TypeError(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,37 +26,48 @@ _MOST_COLUMNS = 5
 
 
 def read_labels(labels: Any, argument: str, data: pd.DataFrame | None = None) -> Columns:
-    """Codes from 0, with NaN for a missing label. Text names columns or index levels of `data`."""
+    """Return codes from 0, with NaN for a missing label. Text names columns or levels of `data`."""
     if isinstance(labels, Columns):
         return labels
     data = pd.DataFrame() if data is None else data
     if isinstance(labels, str):
         terms = [labels] if labels in column_names(data) else split(labels, r"\+")[::2]
         return named_labels(terms, argument, data)
+    parts = [labels]
     if isinstance(labels, list | tuple) and len(labels):
         # A list is of names, of columns or of one column's labels. Only the last is long.
         if len(labels) <= _MOST_COLUMNS and all(isinstance(name, str) for name in labels):
             return named_labels(labels, argument, data)
         if np.ndim(labels[0]) and len(labels) < len(labels[0]):
-            return _side_by_side([read_labels(column, argument) for column in labels], argument)
-    index, labels = row_labels(labels), as_pandas(labels)
-    if np.ndim(labels) not in (1, 2):
-        raise TypeError(f"{argument} must be a column of labels, or several, not {labels!r}.")
-    frame = _as_table(labels)
-    names = tuple(name if isinstance(name, str) else f"{argument}{name}" for name in frame.columns)
-    codes = np.empty(frame.shape, order="F")
-    for j, (name, column) in enumerate(frame.items()):
-        codes[:, j] = label_codes(column, name if isinstance(name, str) else argument)
-    return Columns(argument, names, codes, index)
+            parts = list(labels)
+    names: list[str] = []
+    found, rows = [], None
+    for part in parts:
+        frame = _as_table(as_pandas(part), argument)
+        each = Columns(argument, (), np.empty((len(frame), 0)), row_labels(part))
+        rows = replace(each, index=shared_index(rows or each, each))
+        for name, column in frame.items():
+            names.append(name if isinstance(name, str) else f"{argument}{len(names)}")
+            found.append(factorized(column, name if isinstance(name, str) else argument))
+    codes, levels = zip(*found, strict=True)
+    return Columns(argument, tuple(names), np.transpose(codes), rows and rows.index, levels=levels)
 
 
 def named_labels(terms: Sequence[str], argument: str, data: pd.DataFrame) -> Columns:
-    codes = [_term(term, argument, data) for term in terms]
-    return Columns(argument, tuple(terms), np.column_stack(codes), None)
+    """Return the codes of each term, which is a column of `data` or a combination of several."""
+    codes, levels = [], []
+    for term in terms:
+        names = term_columns(term, argument, data)
+        parts, labels = zip(*(factorized(column_of(data, n), n) for n in names), strict=True)
+        if names[1:]:
+            parts = (np.where(np.isnan(parts).any(axis=0), np.nan, compact(*np.nan_to_num(parts))),)
+        codes.append(parts[0])
+        levels.append(None if names[1:] else labels[0])
+    return Columns(argument, tuple(terms), np.transpose(codes), None, levels=levels)
 
 
 def term_columns(term: str, argument: str, data: pd.DataFrame) -> list[str]:
-    """The names in "firm", "C(firm)", or "region:year", which is also written "region^year"."""
+    """Return the names in "firm", "C(firm)", "region:year", or fixest's "region^year"."""
     known = column_names(data)
     if term in known:
         return [term]
@@ -70,7 +82,7 @@ def term_columns(term: str, argument: str, data: pd.DataFrame) -> list[str]:
 
 
 def compact(*columns: Array) -> Array:
-    """Codes from 0, with none unused, for the combinations of complete columns of codes."""
+    """Return codes from 0, with none unused, for the combinations of complete columns of codes."""
     codes = pd.factorize(columns[0])[0]
     for column in columns[1:]:
         codes = pd.factorize(codes * (int(column.max()) + 1) + column.astype(np.int64))[0]
@@ -78,14 +90,14 @@ def compact(*columns: Array) -> Array:
 
 
 def nested(inner: Array, outer: Array) -> bool:
-    """Whether each level of the codes `inner` lies within one level of `outer`."""
+    """Return whether each level of the codes `inner` lies within one level of `outer`."""
     home = np.empty(inner.max() + 1, outer.dtype)
     home[inner] = outer
     return bool((home[inner] == outer).all())
 
 
-def label_codes(column: Any, name: str) -> Array:
-    """Codes from 0, with NaN for a missing label. It warns of labels that may be meant as one."""
+def factorized(column: Any, name: str) -> tuple[Array, pd.Index]:
+    """Return codes from 0, with NaN for a missing label, and the levels. Warn of lookalikes."""
     column = exact_series(column) if isinstance(column, list | tuple) else pd.Series(column)
     require_readable(column, name)
     try:
@@ -93,34 +105,15 @@ def label_codes(column: Any, name: str) -> Array:
     except (TypeError, NotImplementedError) as error:
         raise TypeError(f"{name!r} must hold labels, such as numbers or text: {error}") from None
     warn_of_lookalikes(levels, name)
-    return np.where(codes < 0, np.nan, codes)
+    return np.where(codes < 0, np.nan, codes), levels
 
 
-def _as_table(labels: Any) -> pd.DataFrame:
+def _as_table(labels: Any, argument: str) -> pd.DataFrame:
+    if np.ndim(labels) not in (1, 2):
+        raise TypeError(f"{argument} must be a column of labels, or several, not {labels!r}.")
     if isinstance(labels, pd.MultiIndex):
         return labels.to_frame(False)
     if isinstance(labels, list | tuple):
         columns = zip(*labels, strict=True) if np.ndim(labels[:1]) == 2 else [labels]
         return pd.DataFrame(dict(enumerate(map(exact_series, columns))))
     return pd.DataFrame(labels)
-
-
-def _term(term: str, argument: str, data: pd.DataFrame) -> Array:
-    parts = [
-        label_codes(column_of(data, name), name) for name in term_columns(term, argument, data)
-    ]
-    if len(parts) == 1:
-        return parts[0]
-    return np.where(np.isnan(parts).any(axis=0), np.nan, compact(*np.nan_to_num(parts)))
-
-
-def _side_by_side(parts: Sequence[Columns], argument: str) -> Columns:
-    first = next((part for part in parts if part.index is not None), parts[0])
-    for part in parts:
-        shared_index(first, part)
-    names = (
-        name.replace(f"{argument}0", f"{argument}{j}")
-        for j, part in enumerate(parts)
-        for name in part.names
-    )
-    return Columns(argument, tuple(names), np.hstack([part.values for part in parts]), first.index)

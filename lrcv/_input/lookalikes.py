@@ -17,7 +17,7 @@ _INVISIBLE = "\ufeff\u200b"  # a byte-order mark, and a space of no width
 
 
 def warn_of_lookalikes(levels: pd.Index, name: str) -> None:
-    """`levels` are distinct. They are never merged, since some ids do differ only by case."""
+    """Warn of levels that may be one. They are never merged, since some ids differ only by case."""
     levels = levels.dropna()
     if isinstance(levels, pd.CategoricalIndex):
         levels = levels.astype(levels.categories.dtype)
@@ -44,7 +44,7 @@ def _warn_if_alike(levels: list[Any], key: Callable[[Any], Hashable], name: str,
 
 
 def _warn_if_rounded(levels: pd.Index, name: str) -> None:
-    """Past 2⁵³, or 2²⁴ in single precision, neighbouring integers share a float."""
+    """Warn of ids so long that neighbours share a float: past 2⁵³, or 2²⁴ in single precision."""
     values = np.sort(levels.to_numpy(float))
     values = values[np.abs(values) < 1e38]
     if len(values) < 2:
@@ -68,7 +68,7 @@ def _plain(text: str) -> str:
 
 
 def _meaning(label: Any) -> Hashable:
-    """The same for 7, "7", "7.0" and "007", or for a date and its text."""
+    """Return a key that is the same for 7, "7", "7.0" and "007", or for a date and its text."""
     if isinstance(label, tuple):
         return tuple(map(_meaning, label))
     if isinstance(label, datetime.date | np.datetime64):

@@ -21,7 +21,7 @@ def require_memory(rows: int, columns: int, cure: str) -> None:
 
 @cache
 def memory() -> float:
-    """In bytes. Windows does not say, but there an allocation that is too large fails cleanly."""
+    """Return the bytes available. Windows does not say, but there an allocation fails cleanly."""
     limits = (
         [64e9] if os.name == "nt" else [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
     )

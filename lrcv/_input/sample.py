@@ -30,7 +30,7 @@ class Sample:
         return None if self.index is None else self.index[self.rows]
 
     def take(self, columns: Columns) -> Columns:
-        """The rows in use, from columns with a value for each of them or for each of the user's."""
+        """Return the rows in use, of columns that have just those or all of the user's."""
         if len(columns.values) == len(self.rows) < self.size:
             in_use = Sample(len(self.rows), self.labels, np.arange(len(self.rows)), None)
             return in_use.take(columns)
@@ -38,8 +38,8 @@ class Sample:
         labels = pd.Index(self.rows) if index is None else index[self.rows]
         return replace(columns, values=columns.values[self.rows], index=labels)
 
-    def clusters(self, groups: Any) -> list[Array]:
-        """Each dimension's codes."""
+    def clusters(self, groups: Any) -> tuple[list[Array], list[pd.Index | None]]:
+        """Return each dimension's codes, and the user's label for each row if that is known."""
         data = pd.DataFrame(index=self.index) if self.data is None else self.data
         labels = self.take(read_labels(groups, "groups", data))
         if len(labels.names) not in (1, 2):
@@ -53,13 +53,17 @@ class Sample:
                     f"Column {name!r} of groups has a single cluster, and a clustered covariance "
                     'needs many. Cluster at a finer level, or use cov="HC1".'
                 )
-        return clusters
+        are_codes = self.coded and data.columns.isin(labels.names).any()
+        return clusters, [
+            None if levels is None or are_codes else levels[codes.astype(int)]
+            for levels, codes in zip(labels.levels, labels.values.T, strict=True)
+        ]
 
 
 def read_sample(
     given: Sequence[Columns], weights: Columns | None, effects: Columns | None, missing: str
 ) -> Sample:
-    """The complete rows, without those of zero weight or alone in a level of an effect."""
+    """Return the complete rows, without those of zero weight or alone in a level of an effect."""
     first, *rest = (columns for columns in (*given, weights, effects) if columns is not None)
     for columns in rest:
         first = replace(first, index=shared_index(first, columns))
@@ -83,7 +87,7 @@ def read_sample(
 
 
 def _without_singletons(effects: Columns, rows: Array) -> Array:
-    """A row alone in a level says nothing of the slopes, but would count as a cluster."""
+    """Return the rows that share their levels. One alone would say nothing, but be a cluster."""
     while True:
         columns = effects.values[rows].astype(np.int64).T
         alone = np.array([np.bincount(codes)[codes] == 1 for codes in columns])

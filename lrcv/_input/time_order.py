@@ -7,6 +7,7 @@ their name says so, since row numbers are out of order in any frame that was sor
 import re
 import warnings
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -19,11 +20,13 @@ _TIME_NAME = re.compile(r"date|time|year|quarter|month|week|day|hour|minute|peri
 # Unlike a column called "hours" or "month", one of these holds whole dates or numbers the periods.
 _PERIOD_NAME = re.compile(r"(.*_|data)?date|f?year|yr|t|period|wave|trend|timestamp", re.I)
 _DATE_DIGITS = re.compile(r"(1[6-9]|2[01])\d\d(0[1-9]|1[0-2])([0-3]\d)?(\.0)?")  # as in 20200131
-_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
-_DATE_TEXT = rf"(?i)\d{{4}}\W?[-/mq]\d|\d/\d{{4}}|\d\W\d+\W\d|(?:{_MONTHS})[a-z]*\W*\d"
-_DAYS = ("%Y %m %d", "%m %d %Y", "%d %m %Y", "%m %d %y", "%d %m %y", "%y %m %d", "%d %b %y")
-_TIMES = ("", " %H %M", " %H %M %S", " %I %M %p", " %I %M %S %p")
-_FORMATS = (*(day + time for day in _DAYS for time in _TIMES), "%Y %m", "%m %Y", "%b %y")
+_DATE_TEXT = re.compile(
+    r"\d{4}\W?[-/mq]\d|\d/\d{4}|\d\W\d+\W\d|"
+    r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d",
+    re.I,
+)
+# pandas infers the usual formats from the first label, but not Stata's or Excel's for months.
+_FORMATS = (None, "ISO8601", "%Ym%m", "%b-%y")
 
 
 def row_label(index: pd.Index, row: int) -> str:
@@ -46,11 +49,8 @@ def require_time_order(index: pd.Index | None, stacked: bool = False) -> bool:
         return False
     dated, steps, others = [], [], []
     for level in _levels(index):
-        is_time = _TIME_NAME.search(str(level.name)) or level.inferred_type in (
-            "timedelta64",
-            "time",
-        )
-        if (times := _ranks(level, bool(is_time))) is None:
+        is_clock = level.inferred_type in ("timedelta64", "time")
+        if (times := _ranks(level, is_clock or bool(_TIME_NAME.search(str(level.name))))) is None:
             others.append(level)
         elif level.hasnans:
             raise ValueError(f"The date in row {level.isna().argmax()} is missing. Fill it in.")
@@ -101,7 +101,7 @@ def warn_of_disorder(data: pd.DataFrame, needs_order: str, either_way: bool) -> 
     for column in columns:
         is_whole = column.dtype.kind in "iuf" and not (column % 1 > 0).any()
         times = _ranks(column, is_whole and bool(_PERIOD_NAME.fullmatch(str(column.name))))
-        if times is not None and (times > 1).any():  # two values are more likely a dummy
+        if times is not None and (times > 2).any():  # two values are more likely a dummy
             rows = np.flatnonzero(~np.isnan(times))
             name = "the index" if column.name is None else repr(column.name)
             if (fault := _fault(times[rows], _units(columns, rows), either_way, name)) is not None:
@@ -132,7 +132,7 @@ def _fault(
     fault: str | None = (
         f"{(steps < 0).sum():,} of {len(times):,} rows are earlier than the row before"
     )
-    for name, codes in units if times.max() + 1 < len(times) else ():
+    for name, codes in units if times.max() < len(times) else ():
         stays = np.diff(codes) == 0
         if in_order(steps):
             are_seasons = "year" in by.lower() and codes.max() + 1 in (2, 4, 12)
@@ -158,39 +158,26 @@ def _units(columns: list[pd.Series], rows: Array) -> Iterator[tuple[str, Array]]
 
 def _ranks(labels: pd.Index | pd.Series, is_time: bool) -> Array | None:
     """Return each date's rank, or None if these are not dates. `is_time` vouches for numbers."""
-    if labels.dtype == "category":
-        labels = pd.Index(np.asarray(labels))
-    kind = pd.api.types.infer_dtype(labels)
-    if kind in ("string", "mixed") or (kind in _DATE_KINDS and labels.dtype == object):
-        text = pd.Series(labels, dtype=object).map(str)
-        if pd.to_numeric(text.iloc[:1], errors="coerce").hasnans:
-            # 01/02/2020 may be either of two days, so the reading that is most in order stands.
-            return min(_readings(text), key=lambda times: (np.diff(times) <= 0).sum(), default=None)
-        labels = pd.to_numeric(text, errors="coerce")
     present = labels.dropna()
-    if is_time or kind in _DATE_KINDS or all(_DATE_DIGITS.fullmatch(str(each)) for each in present):
-        codes = pd.factorize(labels, sort=True)[0]
-        return np.where(codes < 0, np.nan, codes)
-    return None
-
-
-def _readings(text: pd.Series) -> list[Array]:
-    """Return the ranks of the dates under each format that reads the most labels, and over half."""
-    sample = slice(None, None, len(text) // 5 + 1)
-    if text.iloc[sample].str.contains(_DATE_TEXT).mean() <= 0.5:
-        return []
-    plain = text.str.replace(r"\W+|(?<=\d)[mM](?=\d)", " ", regex=True).str.strip()
-    with warnings.catch_warnings(action="ignore"):  # pandas remarks on each form that it tries
-        readings = [
-            pd.to_datetime(plain, format=form, errors="coerce")
-            for form in _FORMATS
-            if pd.to_datetime(plain.iloc[sample], format=form, errors="coerce").count()
-        ]
-        if all(dates.hasnans for dates in readings):  # this reads each label in its own way
-            readings += [
-                pd.to_datetime(text, format="mixed", dayfirst=first, errors="coerce", utc=True)
-                for first in (False, True)
+    if not len(present):
+        return None
+    middle = present.array[len(present) // 2]  # a title or a total may stand at either end
+    if labels.dtype.kind == "M" or isinstance(middle, pd.Period):
+        is_time = True
+    elif labels.dtype.kind in "OU" and _DATE_TEXT.search(str(middle)):
+        text = pd.Series(labels, dtype=object).map(str).str.strip()
+        with warnings.catch_warnings(action="ignore"):  # pandas remarks on each form that it tries
+            readings = [
+                pd.to_datetime(text, format=form, dayfirst=first, errors="coerce", utc=True)
+                for form, first in product(_FORMATS, [False, True])
             ]
-    most = max(dates.count() for dates in readings)
-    best = (dates for dates in readings if dates.count() == most > len(text) / 2)
-    return [dates.rank(method="dense").to_numpy() - 1 for dates in best]
+        # 01/02/2020 may be either of two days, so the reading that is most in order stands.
+        dates = max(readings, key=lambda each: (each.count(), (each > each.shift()).sum()))
+        return dates.rank(method="dense").to_numpy() if dates.count() > len(present) / 2 else None
+    elif isinstance(middle, str):
+        if not middle.isdigit():
+            return None
+        labels = pd.to_numeric(np.asarray(labels), errors="coerce")
+    if is_time or all(_DATE_DIGITS.fullmatch(str(each)) for each in present):
+        return pd.Series(np.asarray(labels)).rank(method="dense").to_numpy()
+    return None

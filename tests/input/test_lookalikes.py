@@ -7,7 +7,12 @@ import polars as pl
 import pytest
 
 import lrcv
-from lrcv._input.labels import label_codes
+from lrcv._input.labels import factorized
+
+
+def label_codes(column, name):
+    return factorized(column, name)[0]
+
 
 DAY = datetime.date(2020, 1, 31)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -93,15 +93,15 @@ class MixedLikelihood(Model):
                 if value == 0 and i != j and name in (term.name(i, i), term.name(j, j)):
                     yield term.name(i, j), 0.0
 
-    def including(self, fitted: Fitted, names: Any) -> Fitted:
-        """Return the fit with the bounds that a test needs. `names` maps each row to its null."""
+    def including(self, fitted: Fitted, null: Mapping[str, float]) -> Fitted:
+        """Return the fit with the bounds that a test needs."""
         space, notes = fitted.space, fitted.notes
-        if self.reml and all(self._is_fixed(space, space.names.index(name)) for name in names):
+        if self.reml and all(self._is_fixed(space, space.names.index(name)) for name in null):
             # GLS takes the variances as given, so their bounds play no part in the law.
             space = space.within([not self._is_fixed(space, i) for i in range(len(space.names))])
         for block in self.data.design.blocks:
             if block.correlated:
-                space = self._centred(space, block, names)
+                space = self._centred(space, block, null)
         if moved := space.names[len(fitted.params) :]:
             notes += (
                 f"This test takes {quoted(moved)} at the mean of its term's variables, so that "

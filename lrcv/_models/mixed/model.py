@@ -158,7 +158,10 @@ def _space(given: Arguments, bounds: Bounds) -> Space:
     p, variances = len(given.x.names), variance_names(given.terms)
     names = given.x.names + variances
     if repeated := [name for name in variances if names.count(name) > 1]:
-        raise ValueError(f"Two parameters would be named {repeated[0]!r}. Rename a column.")
+        raise ValueError(
+            f"The model has {repeated[0]!r} twice. Rename a column, or note that a random term has "
+            "an intercept unless it starts with 0, as in (0 + x|g)."
+        )
     terms = dict(given.x.terms)
     for name, entry in dict.fromkeys(pair for term in given.terms for pair in term.other_names()):
         terms[name] = (*terms.get(name, ()), entry)

@@ -11,7 +11,7 @@ from lrcv._input.columns import COLLINEAR, Columns
 from lrcv._input.design import INTERCEPT, Design
 from lrcv._input.formula import Formula
 from lrcv._input.frames import as_frame, as_pandas, column_of, row_labels
-from lrcv._input.labels import compact, label_codes
+from lrcv._input.labels import compact, factorized
 from lrcv._input.sample import read_sample
 from lrcv._typing import Array
 
@@ -41,9 +41,8 @@ class Term:
         for grouping in {self.grouping, ":".join(self.grouping.split(":")[::-1])}:
             for i, effect in enumerate(self.effects):
                 entry = self.name(i, i)
-                yield replace(self, grouping=grouping).name(i, i), entry
-                for slope in effect, *(s for s, effects in self.parts.items() if effect in effects):
-                    yield f"var({slope}|{grouping})", entry
+                for slope in (s for s, effects in self.parts.items() if effect in effects):
+                    yield f"var({slope}|{grouping})".replace("(Intercept|", "("), entry
                 for j in range(i):
                     yield f"cov({effect}, {self.effects[j]}|{grouping})", self.name(j, i)
 
@@ -76,7 +75,7 @@ def read_formula(text: str, data: Any, missing: str) -> Arguments:
         )
     design = Design(formula, missing == "drop")
     codes = {
-        name: label_codes(column_of(data, name).iloc[design.rows], name).astype(np.intp)
+        name: factorized(column_of(data, name).iloc[design.rows], name)[0].astype(np.intp)
         for name in dict.fromkeys(formula.labels)
     }
     terms: list[Term] = []
@@ -85,30 +84,14 @@ def read_formula(text: str, data: Any, missing: str) -> Arguments:
         if not slopes.names:
             raise ValueError(f"A random term has no effect in it. Write (1|{grouping}).")
         groups = compact(*(codes[name] for name in random.grouping))
-        whole = Term(grouping, slopes.names, groups, slopes.values, slopes.terms)
-        terms += [whole] if random.correlated else _independent(whole)
-    _refuse_repeats(terms)
+        size = len(slopes.names) if random.correlated else 1
+        for i in range(0, len(slopes.names), size):
+            effects, variables = slopes.names[i : i + size], slopes.values[:, i : i + size]
+            terms.append(Term(grouping, effects, groups, variables, slopes.terms))
     x = design.x
     if any(columns[1:] for columns in x.terms.values()) and len(x.names) <= len(design.rows):
         x = x.without_redundant(np.linalg.qr(x.values).R, COLLINEAR)
     return Arguments(design.y.values[:, 0], x, terms, design.offset)
-
-
-def _independent(term: Term) -> Iterator[Term]:
-    for i, effect in enumerate(term.effects):
-        yield replace(term, effects=(effect,), variables=term.variables[:, [i]])
-
-
-def _refuse_repeats(terms: list[Term]) -> None:
-    seen = set()
-    for term in terms:
-        for name in (term.name(i, i) for i in range(len(term.effects))):
-            if name in seen:
-                raise ValueError(
-                    f"The formula gives {name!r} twice. A term has an intercept unless it starts "
-                    f"with 0, as in (0 + x|{term.grouping})."
-                )
-            seen.add(name)
 
 
 def read_arrays(y: Any, x: Any, random: Any, missing: str) -> Arguments:
@@ -141,7 +124,7 @@ def _read_effect(name: str, effect: Any) -> tuple[Columns, Columns]:
     labels = as_pandas(given)
     if np.ndim(labels) != 1:
         raise ValueError(f"The labels of random[{name!r}] must be one column.")
-    codes = label_codes(labels, name)[:, None]
+    codes = factorized(labels, name)[0][:, None]
     variables = Columns.read(np.ones(len(codes)) if slope is None else slope, "z")
     if not variables.names:
         raise ValueError(f"random[{name!r}] has no variable. Give its labels alone.")

@@ -34,7 +34,10 @@ def summarise(ols: LeastSquares, cov: str, maxlags: Any, groups: Any, use_t: Any
     lags = hac_lags(cov, maxlags, len(ols.q))
     if cov == "HAC":
         ols.require_time_order()
-    clusters = [] if groups is None else ols.sample.clusters(groups)
+    clusters: list[Array] = []
+    names: list[Any] = [ols.sample.rows if ols.sample.labels is None else ols.sample.labels]
+    if groups is not None:
+        clusters, names = ols.sample.clusters(groups)
     if cov == "jackknife" and len(clusters) > 1:
         raise ValueError(
             "The jackknife takes one column of groups. Pass the one with fewer clusters, or use "
@@ -50,9 +53,7 @@ def summarise(ols: LeastSquares, cov: str, maxlags: Any, groups: Any, use_t: Any
         clusters=clusters,
         lags=lags if cov == "HAC" else None,
         root_weights=ols.root,
-        names=()
-        if clusters
-        else [ols.sample.rows if ols.sample.labels is None else ols.sample.labels],
+        names=names,
     )
     counts = [int(codes.max()) + 1 for codes in clusters]
     df = min(counts) - 1 if clusters else ols.df

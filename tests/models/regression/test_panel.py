@@ -245,3 +245,9 @@ def test_bad_input(options, message):
     data = DATA.assign(one="all", gap=DATA.firm.mask(DATA.index == 4))
     with pytest.raises((ValueError, TypeError), match=message):
         fitted(data=data, **options)
+
+
+def test_a_warning_names_a_cluster_by_its_own_label():
+    data = DATA.assign(state=DATA.firm.map("s{}".format), law=(DATA.firm == 7) * (DATA.year > 2004))
+    fit = lrcv.Regression.from_formula("y ~ law | state", data[::-1]).fit("cluster", groups="state")
+    assert set(fit._fitted.model.sandwich.names[0][data.law[::-1]]) == {"s7"}
