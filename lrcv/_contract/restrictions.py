@@ -106,11 +106,8 @@ class Reader:
             for length in range(min(len(lexemes), most), is_number, -1):  # the longest name wins
                 name = text[start : lexemes[length - 1].end()]
                 allowed = have_operators or not _OPERATOR.search(_ENCLOSED.sub("", name))
-                if (
-                    allowed
-                    and (columns := self.columns(name))
-                    and columns[0] not in self.space.names[len(self._own) :]
-                ):
+                columns = self.columns(name) if allowed else ()
+                if columns and columns[0] in (*self._own, *self.space.left_out):
                     names[start, start + len(name)] = self._testable(name, columns)
                     word, count = "x" * len(name), length
                     break

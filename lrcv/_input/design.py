@@ -83,6 +83,7 @@ class Design:
             spelling: tuple(names)
             for term, names in zip(terms, made, strict=True)
             for spelling in (_name(term), ":".join(factor.typed for factor in term) or "1")
+            if names  # a factor with one level has none
         }
         names, index = tuple(name for names in made for name in names), self._formula.data.index
         columns = Columns(argument, names, values, index[self.rows], None, spelt, references)

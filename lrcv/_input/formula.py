@@ -116,12 +116,13 @@ class Formula:
         function, inner = _call(text)
         if (
             not text
+            or function == "offset"
             or text.count("(") > text.count(")")
             or (not function and split(inner, r"\|")[1:])
         ):
             raise ValueError(
                 f"Cannot read {text!r} in the formula {self.text!r}. Give each operator its terms, "
-                'and add each random term in its own brackets, as in "y ~ x + (x|g) + (1|h)".'
+                'and add each offset or random term by itself, as in "y ~ x + (x|g) + (1|h)".'
             )
         if inner and not function:
             return self._sum(_summands(inner), [])

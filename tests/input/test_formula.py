@@ -136,6 +136,8 @@ def test_so_is_an_array():
         ("y ~ x", DATA.rename(columns={"age": "x"}), "two columns named 'x'"),
         ("y ~ .", DATA.assign(day=pd.Timestamp("2020")), "Column 'day' holds dates"),
         ("y ~ np.log(z)", DATA, "name 'z' is not defined"),
+        ("y ~ x - offset(age)", DATA, "add each offset"),
+        ("y ~ I(x > 0 & age > 30)", DATA, "Bracket each comparison"),
         ("~ x", DATA, "formula must be text of the form"),
     ],
 )
