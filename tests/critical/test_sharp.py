@@ -92,8 +92,10 @@ def test_only_a_long_search_shows_progress(capsys, monkeypatch):
 @pytest.mark.parametrize("seed", range(4))
 def test_an_intervals_nulls_share_their_searches_and_keep_its_edges(seed, monkeypatch):
     cov = random_spd(np.random.default_rng(seed), 4)
-    estimates = np.sqrt(cov.diagonal()) * [3, 0, 1, 0.5]
-    fit = lrcv.Estimates(estimates, cov, bounds={f"x{j}": (0, None) for j in range(4)}).fit()
+    estimates = np.sqrt(cov.diagonal()) * [3, 0.1, 1, 0.5]
+    fit = lrcv.Estimates(
+        estimates, cov, bounds={f"x{j}": (0, None) for j in range(4)}, nobs=500
+    ).fit()
     options, explored, explore = {"method": "sharp", "draws": 2**13}, [], search._explore
     monkeypatch.setattr(search, "_explore", lambda *given: explored.append(1) or explore(*given))
 
