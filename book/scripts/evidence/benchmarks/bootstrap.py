@@ -14,13 +14,19 @@ import lrcv
 from .timing import Row, best_times
 
 WILD_RESAMPLES, ARCH_RESAMPLES, PEER_REFITS = 9_999, 999, 40
+BOUNDS = dict.fromkeys(["x1", "x2"], (0, None))
 
 
-def wild(rows: int, clusters: int) -> Iterator[Row]:
+def clustered(rows: int, clusters: int) -> tuple[Any, Any, Any]:
     rng = np.random.default_rng(0)
     groups = rng.integers(clusters, size=rows)
     x = np.c_[rng.normal(size=(rows, 9)) + rng.normal(size=(clusters, 9))[groups], np.ones(rows)]
     y = rng.normal(size=rows) + rng.normal(size=clusters)[groups]
+    return y, x, groups
+
+
+def wild(rows: int, clusters: int) -> Iterator[Row]:
+    y, x, groups = clustered(rows, clusters)
 
     def ours(bounds: Any = None) -> float:
         fit = lrcv.Regression(y, x, bounds=bounds).fit("cluster", groups=groups)
@@ -31,11 +37,24 @@ def wild(rows: int, clusters: int) -> Iterator[Row]:
         return wildboottest(sm.OLS(y, x), WILD_RESAMPLES, **options)["p-value"].iloc[0]
 
     assert abs(ours() - theirs()) < 4 * np.sqrt(0.5 / WILD_RESAMPLES)
-    bounded = partial(ours, dict.fromkeys(["x1", "x2"], (0, None)))
+    bounded = partial(ours, BOUNDS)
     free_time, bounded_time, peer_time = best_times(ours, bounded, theirs, rounds=5)
     task = f"Wild bootstrap, 9,999 resamples, {rows:,} rows in {clusters} clusters"
     yield task, "wildboottest", free_time, peer_time, 0.5
     yield f"{task}, two bounds", "wildboottest, no bounds", bounded_time, peer_time, 1
+
+
+def wild_interval(rows: int, clusters: int) -> Iterator[Row]:
+    """Both are timed without the fit, which would flatter the interval."""
+    y, x, groups = clustered(rows, clusters)
+    task = f"Wild bootstrap interval, 9,999 resamples, {rows:,} rows in {clusters} clusters"
+    for bounds, suffix in (None, ""), (BOUNDS, ", two bounds"):
+        fit = lrcv.Regression(y, x, bounds=bounds).fit("cluster", groups=groups)
+        options = {"method": "auto", "bootstrap": WILD_RESAMPLES, "workers": 1}
+        times = best_times(
+            *(partial(call, "x0", **options) for call in (fit.conf_int, fit.lr_test))
+        )
+        yield task + suffix, "one bootstrap test", times[0], times[1], 0.1
 
 
 def volatility() -> Iterator[Row]:
@@ -61,4 +80,5 @@ def volatility() -> Iterator[Row]:
 def rows() -> Iterator[Row]:
     yield from wild(2_000, 20)
     yield from wild(50_000, 50)
+    yield from wild_interval(2_000, 20)
     yield from volatility()
