@@ -6,6 +6,7 @@ from contextlib import closing
 from dataclasses import replace
 from functools import cached_property
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -61,7 +62,7 @@ class Bootstrap:
         self._rank = critical_rank(self._resamples, self._level)
         self._draws = options.draws or max(_SEARCH_DRAWS, 2 ** int(np.log2(64 / self._level)))
         # Resamples keep to the model's own limits, so they take the whole likelihood ratio.
-        self.statistic = rule.statistic + null_fit.restricted.excess if rule.statistic else 0.0
+        self._statistic = rule.statistic + null_fit.restricted.excess if rule.statistic else 0.0
         self._failures = self._reached = 0
 
     def decide(self) -> Decision:
@@ -70,7 +71,7 @@ class Bootstrap:
         values = self._resample(b, whole=True)
         finite = values[np.isfinite(values)]
         values[np.isnan(values)] = np.inf
-        rule, statistic, total = self._rule, self.statistic, self._resamples
+        rule, statistic, total = self._rule, self._statistic, self._resamples
         critical_value = float(np.partition(values, -self._rank)[-self._rank])
         tail = (1 + self._reached) / (1 + total)
         error = _quantile_error(finite, self._level)
@@ -90,7 +91,7 @@ class Bootstrap:
 
     def rejects(self) -> bool:
         """Return the verdict alone, from as few of the resamples as make it certain."""
-        if not self.statistic:
+        if not self._statistic:
             return False
         self._resample(self._point()[1], whole=False)
         return self._reached < self._rank
@@ -108,17 +109,17 @@ class Bootstrap:
                 values.append(batch)
                 bar.update(len(batch))
                 self._failures += int(np.isnan(batch).sum())
-                self._reached += int(np.count_nonzero(~(batch < self.statistic)))
+                self._reached += int(np.count_nonzero(~(batch < self._statistic)))
                 if not whole and self._reached - self._failures >= self._rank:
                     break
         return np.concatenate(values)
 
     def failures(self) -> list[Finding]:
         """Return a finding if any fit failed in the resamples that have been drawn."""
-        facts = {"failures": self._failures, "resamples": self._resamples}
+        facts: dict[str, Any] = {"failures": self._failures, "resamples": self._resamples}
         if self._reached - self._failures < self._rank <= self._reached:
-            return [Finding("decisive_failures", "raise_max_iter", cause="", **facts)]
-        return [Finding("failures", cure="", cause="", **facts)] if self._failures else []
+            return [Finding("decisive_failures", "raise_max_iter", **facts)]
+        return [Finding("failures", **facts)] if self._failures else []
 
     def _point(self) -> tuple[tuple[Array, Array], Array]:
         """Return the values of b that the method allows for, and the one at which it draws."""

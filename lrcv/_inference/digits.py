@@ -14,16 +14,18 @@ def df_text(df: float) -> str:
 
 
 def true_decimals(error: float) -> int:
+    """Return the decimals that a simulation error of this size leaves true."""
     return max(int(-np.log10(_ERRORS_PER_DIGIT * error)), 1)
 
 
 def unsettled_star(pvalue: float, error: float) -> float | None:
-    """A usual level on whose other side the true p-value may lie."""
+    """Return a usual level on whose other side the true p-value may lie, if there is one."""
     nearest = min(STARS, key=lambda star: abs(pvalue - star))
     return nearest if abs(pvalue - nearest) < VERDICT_ERRORS * error else None
 
 
 def pvalue_text(pvalue: float, error: float) -> str:
+    """Return a p-value to the digits that hold, and on its true side of each usual level."""
     if pvalue <= _SMALLEST:
         return f"< {_SMALLEST}"
     if not error:

@@ -13,7 +13,7 @@ from lrcv._errors import ConvergenceError
 from lrcv._inference.digits import df_text, true_decimals, unsettled_star
 from lrcv._inference.evaluation import Evaluation, evaluate, fit_null
 from lrcv._inference.hypothesis import Names, columns_of, with_names
-from lrcv._inference.intervals import ConfidenceSet, confidence_set, for_row
+from lrcv._inference.intervals import ConfidenceSet, fill_row, for_row
 from lrcv._inference.lr_test import model_in_words
 from lrcv._inference.methods import AUTO
 from lrcv._inference.options import Options
@@ -32,7 +32,7 @@ def confidence_sets(fitted: Fitted, names: Names | None, options: Options) -> li
         i = own.space.names.index(name)
         row = ConfidenceSet(name, own.params[i], (own.space.lower[i], own.space.upper[i]))
         try:
-            row = confidence_set(own, row, options)
+            fill_row(row, own, options)
         except (ValueError, ConvergenceError) as error:
             row.findings.append(Finding("blank_row", names=(name,), reason=error))
             # With an ordering, it is no mistake that every one of the parameters is refused.

@@ -178,6 +178,7 @@ def run_study(
 def _collect(
     results: Iterable[Any], state: dict[str, Progress], store: Checkpoint | None, bar: tqdm
 ) -> None:
+    """Add each batch to `state` as it comes, and save that every second and at the end."""
     saved = -np.inf
     try:
         for (key, _, rows), batch in results:
@@ -198,6 +199,7 @@ def _frame(
     state: dict[str, Progress],
     settings: dict[str, Any],
 ) -> pd.DataFrame:
+    """Return a row for each cell and method, and warn if any replication failed."""
     rows = []
     for key, cell in cells.items():
         for method in methods:
@@ -207,8 +209,8 @@ def _frame(
             rows.append(cell | {"method": method, "rate": rate, "std_err": error} | asdict(tally))
     table = Table(rows)
     table.attrs["settings"] = settings
-    if table["failures"].any():
-        worst = table.loc[table["failures"].idxmax()]
+    worst = table.loc[table["failures"].idxmax()]
+    if worst["failures"]:
         warn(
             f"Up to {worst['failures']} of a cell's {worst['replications']} replications failed, "
             f"and count as not rejecting. The first was {worst['first_error']}"

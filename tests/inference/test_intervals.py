@@ -53,7 +53,7 @@ def test_each_edge_is_a_bound_or_has_pvalue_alpha(model, method):
 def test_the_shortcut_to_a_searched_edge_finds_the_plain_root(monkeypatch):
     fit = lrcv.Regression(*regression_data(), bounds=BOUNDS).fit()
     quick = fit.conf_int(method="sharp", draws=4096)
-    monkeypatch.setattr("lrcv._inference.intervals._SECANT_STEPS", 0)
+    monkeypatch.setattr("lrcv._inference.intervals._CLOSE_ENOUGH", 0)
     gaps = quick - fit.conf_int(method="sharp", draws=4096)
     assert gaps.div(fit.std_err, axis=0).abs().max(axis=None) < 1e-2  # searches are shared
 
