@@ -40,11 +40,6 @@ def check_test(
     is_skewed = any(finding.kind == "skewed_estimate" for finding in findings)
     yield from findings
     if resampler is None:
-        if not rule.uses_likelihood:
-            for i in set(null.gamma) & set(null.fitted.skewed):
-                yield Finding(
-                    "skewed_estimate", "use_auto", names=(null.space.names[i],), by=method
-                )
         oriented = null_fit.signs[:, None] * null_fit.null.directions
         size = SizeCheck(fitted, null.gamma, null_fit.sides, rule, oriented)
         if not is_skewed:  # or the test is at fault already, and in a way that no size describes

@@ -87,7 +87,6 @@ class Fitted:
     n_concentrated: int = 0  # parameters of the likelihood that are not among `params`
     presample_loglikelihood: float = 0.0  # of the leading rows that serve only as lags
     hessian_fallback: bool = False
-    skewed: tuple[int, ...] = ()  # positions whose one-step estimate is far from normal
     n_linear: int = 0  # the first so many parameters are of a linear mean, or given estimates
     failure: str = ""  # why the fit cannot be tested, if it did not converge
     findings: tuple[Finding, ...] = ()  # a warning among them comes again from every test

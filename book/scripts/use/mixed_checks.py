@@ -91,6 +91,25 @@ def arms(rng: np.random.Generator, jackknife: bool = False) -> Case:
     return lrcv.Regression(y, np.c_[np.ones(240), g < 10]).fit(cov="jackknife", groups=g), "x1"
 
 
+def crossed(rng: np.random.Generator, two_way: bool = False) -> Case:
+    """Return 20 subjects by 12 items, where the effect of `x` differs among both."""
+    g, h = np.divmod(np.arange(240), 12)
+    x, effects = (g + h) % 2 - 0.5, rng.normal(size=(2, 20))[:, g] + rng.normal(size=(2, 12))[:, h]
+    y = effects[0] + 0.8 * effects[1] * x + rng.normal(size=240)
+    if not two_way:
+        return mixed("x + (1|g) + (1|h)", y=y, x=x, g=g, h=h), "x"
+    return lrcv.Regression(y, np.c_[np.ones(240), x]).fit(cov="cluster", groups=np.c_[g, h]), "x1"
+
+
+def whole_table(rng: np.random.Generator) -> Case:
+    """Return a true 3 by 4 design within 24 subjects, whose table's warnings count too."""
+    g, cell = np.divmod(np.arange(288), 12)
+    y = rng.normal(size=24)[g] + rng.normal(size=288)
+    fit = mixed("C(a) * C(b) + (1|g)", y=y, g=g, a=cell % 3, b=cell // 3)
+    fit.table(list(fit.params.index[:12]), method="auto")
+    return fit, {"var(g)": 1}
+
+
 def at_random(rng: np.random.Generator) -> Case:
     """A true model of random shape and size, and a true null about any of its parameters."""
     groups = rng.choice([8, 20, 60])
@@ -112,9 +131,11 @@ DESIGNS: dict[str, tuple[str, Callable[[np.random.Generator], Case]]] = {
     "random designs": ("true", at_random),
     "independent errors": ("true", errors),
     "normal effects": ("true", partial(shape, law="normal")),
+    "whole table": ("true", whole_table),
     "omitted slope": ("fault", partial(slopes, terms="(1|g)")),
     "wrong origin": ("fault", partial(slopes, terms="(t||g)", origin=20)),
     "unequal arms": ("fault", arms),
+    "crossed slopes": ("fault", crossed),
     "AR(1) errors": ("fault", partial(errors, root=0.3)),
     "weak AR(1) errors": ("fault", partial(errors, root=0.15)),
     "growing errors": ("fault", partial(errors, terms="(t||g)", growth=1)),
@@ -123,6 +144,7 @@ DESIGNS: dict[str, tuple[str, Callable[[np.random.Generator], Case]]] = {
     "t(5) errors": ("fault", partial(shape, law="t(5)", part="residual")),
     "correlated slope": ("cure", partial(slopes, terms="(t|g)", origin=20)),
     "jackknife, unequal arms": ("cure", partial(arms, jackknife=True)),
+    "two-way clusters, crossed slopes": ("cure", partial(crossed, two_way=True)),
     "Likelihood, AR(1) and growing errors": ("cure", partial(errors, terms="", root=0.3, growth=1)),
     "Likelihood, 500 skewed effects": (
         "cure",

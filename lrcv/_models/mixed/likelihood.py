@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 from scipy.sparse.linalg import spsolve
 
 from lrcv._arguments import quoted
-from lrcv._checks.mixed import check_mixed, influences, skewed_variances
+from lrcv._checks.mixed import check_mixed
 from lrcv._contract.finding import Finding
 from lrcv._contract.fitted import Fitted, Model, Null, Restricted
 from lrcv._contract.influence import Influence
@@ -26,7 +26,7 @@ from lrcv._models.mixed.excess import excess_over_box
 from lrcv._models.mixed.objective import Limits, MixedObjective, Point
 from lrcv._models.mixed.resampling import ParametricBootstrap
 from lrcv._models.mixed.residuals import effects_root
-from lrcv._models.mixed.satterthwaite import reml_df
+from lrcv._models.mixed.satterthwaite import influences, reml_df
 from lrcv._models.mixed.search import moment_estimate, search
 from lrcv._typing import Array
 
@@ -77,7 +77,6 @@ class MixedLikelihood(Model):
             cov_type="expected information",
             nobs=data.design.n,
             loglikelihood=float(maximum.value - offset),
-            skewed=skewed_variances(data, point),
             n_linear=self._p,
             failure=failure(maximum),
             notes=tuple(
@@ -110,9 +109,7 @@ class MixedLikelihood(Model):
         if space is self.space:
             return fitted
         fitted, cov = fitted.over(space), self._covariances(space)
-        own_skewed = [i for i in fitted.skewed if i < space.n_own]
-        skewed = tuple(i for i in range(len(cov)) if space.direction(i)[own_skewed].any())
-        return replace(fitted, inverse_hessian=cov, cov=cov, skewed=skewed, notes=notes)
+        return replace(fitted, inverse_hessian=cov, cov=cov, notes=notes)
 
     def _centred(self, space: Space, block: Block, null: Mapping[str, float]) -> Space:
         """Return the space with an intercept's bound on a new row, for its variables' means.

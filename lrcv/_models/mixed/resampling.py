@@ -21,6 +21,7 @@ class ParametricBootstrap(Resampler):
         self.batch = int(np.clip(2**14 // model.data.design.n, 1, self.batch))
 
     def at(self, truth: Truth) -> Draw:
+        """Return the function that draws statistics from the model at this truth."""
         data, params = self._model.data, self._possible(truth)
         design, p = data.design, data.design.p
         mean = design.basis @ (design.triangle @ params[:p])
@@ -38,21 +39,28 @@ class ParametricBootstrap(Resampler):
         )
 
     def _possible(self, truth: Truth) -> Array:
-        """A variance that moves takes its covariances along, so that correlations stay the same."""
+        """Return the point to draw at. A variance that moves there keeps its correlations."""
         design, null = self._model.data.design, truth.null
         params, before = truth.within(self._model.space), truth.restricted
         for block in design.blocks:
-            diagonal = design.p + block.places.diagonal()
-            growth = np.sqrt(params[diagonal] / np.where(before[diagonal] > 0, before[diagonal], 1))
-            for (i, j), place in zip(block.pairs, design.p + block.parameters, strict=True):
-                if i != j:
-                    params[place] = before[place] * growth[i] * growth[j]
+            places = design.p + block.places
+            basis = np.eye(len(places))  # the effects whose variances the test bounds
+            for k, i in enumerate(places.diagonal()):
+                if null.space.names.count(null.space.names[i]) > 1:  # it is bounded at the means
+                    basis[k] = block.term.variables.mean(axis=0) / block.term.variables[0, k]
+            old, new = (basis @ each[places] @ basis.T for each in (before, params))
+            moved = np.maximum(new.diagonal(), 0)
+            growth = np.sqrt(moved / np.where(old.diagonal() > 0, old.diagonal(), 1))
+            new = old * np.outer(growth, growth)
+            np.fill_diagonal(new, moved)
+            params[places] = np.linalg.solve(basis, np.linalg.solve(basis, new).T)
         tested = np.array([null.space.direction(i) for i in null.gamma])
         # A null that holds a covariance away from 0 keeps its variances from their bounds.
         met = abs(tested @ (params - before)) <= 1e-9 * abs(tested) @ (abs(params) + abs(before))
         return params if met.all() else before
 
     def _statistic(self, y: Array, null: Null) -> float:
+        """Return the signed likelihood ratio for this outcome, or NaN if a fit fails."""
         try:
             model = replace(self._model, data=MixedData(self._model.data.design, y))
             fitted = model.estimate().over(null.space)

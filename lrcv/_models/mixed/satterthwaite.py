@@ -1,6 +1,9 @@
-"""How noisy the estimated variance of a fixed effect is."""
+"""How many groups lie behind an estimate: REML's degrees of freedom, and what ML ignores."""
+
+from collections.abc import Iterator
 
 import numpy as np
+from scipy import special
 
 from lrcv._contract.influence import Influence
 from lrcv._linalg import inverse, is_positive_definite
@@ -11,7 +14,7 @@ from lrcv._typing import Array
 
 
 def _df(point: Point, contrast: Array, variances_cov: Array) -> float:
-    """Of the scaled χ² with the mean and variance of this contrast's estimated variance."""
+    """Return Satterthwaite's degrees of freedom for this contrast's estimated variance."""
     slopes = point.fixed_cov_slopes @ contrast @ contrast
     return float(
         2 * (contrast @ point.fixed_cov @ contrast) ** 2 / (slopes @ variances_cov @ slopes)
@@ -19,7 +22,7 @@ def _df(point: Point, contrast: Array, variances_cov: Array) -> float:
 
 
 def reml_df(data: MixedData, variances: Array, directions: Array) -> float:
-    """For a t or F test of these combinations of the user's fixed effects, as in lmerTest.
+    """Return the degrees of freedom for a t or F test of these fixed effects, as in lmerTest.
 
     The variances' covariance is from the Hessian, and holds them to the edge if they are on it.
     """
@@ -43,18 +46,50 @@ def reml_df(data: MixedData, variances: Array, directions: Array) -> float:
     return float(2 * mean / (mean - 1))
 
 
-def ml_influence(data: MixedData, variances: Array, directions: Array) -> Influence:
-    """Return the influence of the groups behind these fixed effects, whose variance ML pools.
+def groups_behind(data: MixedData, variances: Array, reml: bool) -> Array:
+    """Return how many equal groups lie behind each variance: the fewest of any in its term."""
+    groups = Point(data, reml, variances).groups
+    for block in data.design.blocks:
+        groups[block.parameters] = groups[block.places.diagonal()].min()
+    return groups
+
+
+def influences(
+    data: MixedData, variances: Array, reml: bool, directions: Array
+) -> Iterator[Influence]:
+    """Yield the influence of the groups behind these combinations of the parameters, under ML.
 
     ML divides by the number of those groups, where REML's degrees of freedom would be unbiased.
     """
-    contrasts = directions @ data.to_user[: data.design.p, : data.design.p]
-    points = (Point(data, reml, variances) for reml in (False, True))
-    groups, df = (
-        1 / np.mean([1 / _df(point, each, inverse(point.information)) for each in contrasts])
-        for point in points
-    )
-    rows = np.ones((round(groups), len(directions)))
-    return Influence(
-        rows, None, {"any": "reml"}, factor=df / groups, df=df, facts={"groups": groups}
-    )
+    if reml:
+        return
+    p = data.design.p
+    contrasts = directions[directions[:, :p].any(axis=1)] @ data.to_user[:, :p]
+    if len(contrasts):
+        points = (Point(data, each, variances) for each in (False, True))
+        groups, df = (
+            1 / np.mean([1 / _df(point, each, inverse(point.information)) for each in contrasts])
+            for point in points
+        )
+        yield Influence(
+            directions.T, None, {"any": "reml"}, factor=df / groups, df=df, facts={"groups": groups}
+        )
+    elif len(directions) == 1:
+        groups, df = (
+            groups_behind(data, variances, each)[directions[0, p:] != 0].min()
+            for each in (False, True)
+        )
+        # The estimate is the truth times χ²(df)/groups. The signed root of its likelihood ratio is
+        # taken to be the normal that has the same 2.5% points.
+        ratios = special.chdtri(df, [0.975, 0.025]) / groups
+        low, high = np.sign(ratios - 1) * np.sqrt(groups * (ratios - 1 - np.log(ratios)))
+        sd = (high - low) / (2 * 1.96)
+        yield Influence(
+            directions.T,
+            None,
+            {"any": "reml_variance"},
+            cause="ml_bias",
+            factor=sd**-2,
+            bias=(low + high) / 2 / sd,
+            facts={"groups": groups, "left": df},
+        )

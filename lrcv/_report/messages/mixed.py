@@ -1,17 +1,44 @@
 """The words for the checks of mixed models."""
 
 WARNINGS = {
-    "skewed_estimate": "The estimate of {names} is skewed, since few groups carry it, and "
-    'method="{by}" takes it to be normal. Its test is weak and its interval lies too low.',
-    "local_maximum": "The restricted fit beat the unrestricted one, which was only a local "
-    "maximum. The test uses a new fit, whose log-likelihood is {loglikelihood:.3f}.",
+    "small_standard_error": "The residuals show that the test of {names} may reject too often.",
+    "biased_variance": "The residuals show errors that the model does not allow for, which add "
+    "about {bias:.3g} to the estimate of {names}.",
+    "not_normal": "The residuals show that the {of_errors:errors|predicted effects} behind {names} "
+    "are not normal: their skewness is {skewness:.1f}, and their excess kurtosis {kurtosis:.1f}. "
+    "The standard error may then be about {size:.2f} times the model's.",
+    "skewed_estimate": "The estimates of {names} are skewed, since fewer than {groups} groups lie "
+    'behind each, but "ssci" and "clr" take them to be normal. By those two methods, p-values for '
+    "0 are too large and intervals lie too near 0.",
 }
 NOTES: dict[str, str] = {}
 DETAILS = {
+    "by_grouping": "Allowing for clustering by {grouping!r}, the standard error is about "
+    "{size:.2f} times the model's.",
+    "by_row": "Allowing each row its own error variance, the standard error is about {size:.2f} "
+    "times the model's.",
+    "serial": "Within {grouping!r}, they are correlated at successive values of {slope!r}.",
+    "unequal_errors": "Their variance changes with {slope!r}.",
+    "few_groups": "It rests on about {groups:.0f} groups, and ML takes their variance to be known.",
+    "ml_bias": "ML's estimate is too near 0, since it divides by about {groups:.0f} where the "
+    "fixed effects leave {left:.0f} degrees of freedom.",
+    "jackknife_outermost": "Use lrcv.Regression.from_formula with the same fixed terms, and "
+    'fit(cov="jackknife", groups={outermost[0]!r}), which allows for any dependence within those '
+    "groups.",
+    "cluster_two_way": "Use lrcv.Regression.from_formula with the same fixed terms, and "
+    'fit(cov="cluster", groups={outermost}), which allows for any dependence within either.',
+    "widen": "No option mends this, so widen the interval by that factor, and reject only the "
+    "values outside it.",
+    "fit_serial": "If that correlation is strong, the bias is larger, so a small p-value may be "
+    "due to it alone. MixedModel cannot fit such errors, but lrcv.Likelihood can, with one term "
+    "for each group.",
+    "subtract_bias": "No option mends this, so subtract that amount from the interval, and trust a "
+    "small p-value only if the null is still outside it.",
     "use_auto": 'Use method="auto".',
     "drop_random_term": "Drop a random term.",
-    "drop_variance_or_bound": "A variance cannot be negative, so drop its random term. For a fixed "
-    "effect, drop its bound.",
-    "few_groups": "It rests on about {groups:.0f} groups, and ML takes their variance to be known.",
+    "drop_variance_or_bound": "If that is a fixed effect, drop its bound. A variance cannot be "
+    "freed, and to drop its term would only hide the misfit, so read the tests of variances as "
+    'rough. Test fixed effects by lrcv.Regression, with cov="jackknife" and the outermost groups.',
     "reml": "Use fit(reml=True), whose tests have Satterthwaite's degrees of freedom.",
+    "reml_variance": "Use fit(reml=True).",
 }

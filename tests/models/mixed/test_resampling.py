@@ -37,11 +37,18 @@ def test_a_nuisance_variance_takes_its_covariances_to_the_chosen_point(monkeypat
         ParametricBootstrap, "_possible", lambda *a: points.append(possible(*a)) or points[-1]
     )
     monkeypatch.setattr(ParametricBootstrap, "_statistic", lambda *_: 1.0)
-    fit = from_formula("y ~ x + (x|a) + (1|b)", panel()).fit()
+    data = panel()
+    fit = from_formula("y ~ x + (x|a) + (1|b)", data).fit()
     test = fit.lr_test("var(b)", method="sharp", bootstrap=39, draws=256)
     point, before = dict(zip(fit.params.index, points[0], strict=True)), test.restricted_params
-    names = ["var(a)", "var(x|a)"]
-    np.testing.assert_allclose([point[name] for name in names], test.worst_case[names])
-    growth = np.sqrt((test.worst_case[names] / before[names]).prod())
-    assert point["cov(Intercept, x|a)"] == pytest.approx(growth * before["cov(Intercept, x|a)"])
+
+    def at_the_mean(params):
+        """Return the variances and the covariance of the effects where x is at its mean."""
+        cov, shift = params["cov(Intercept, x|a)"], np.array([[1, data.x.mean()], [0, 1]])
+        matrix = shift @ [[params["var(a)"], cov], [cov, params["var(x|a)"]]] @ shift.T
+        return matrix.diagonal(), matrix[0, 1]
+
+    (variances, cov), (old_variances, old_cov) = at_the_mean(point), at_the_mean(before)
+    np.testing.assert_allclose(variances, test.worst_case[["var(a)", "var(x|a)"]], atol=1e-12)
+    assert cov**2 == pytest.approx(old_cov**2 * (variances / old_variances).prod())
     assert point["var(b)"] == 0
