@@ -13,16 +13,16 @@ import pandas as pd
 
 from lrcv._arguments import quoted
 from lrcv._input.frames import column_names, column_of
-from lrcv._input.text import QUOTED
 from lrcv._typing import Array
 
 Conversion = Callable[[pd.Series], pd.Series]
 
-_WORD = rf"\bQ\(({QUOTED})\)|{QUOTED}|(?<![\w.])[^\W\d][\w.]*(\s*\(|\s*=(?!=))?"
+_QUOTED = r"`[^`]*`|'[^']*'|\"[^\"]*\""
+_WORD = rf"\bQ\(({_QUOTED})\)|{_QUOTED}|(?<![\w.])[^\W\d][\w.]*(\s*\(|\s*=(?!=))?"
 _RESPELLINGS = {
     r"(as\.)?factor\(": "C(",
     r"(is|as)\.(na|numeric)\(": r"\1_\2(",
-    rf"dummy\(([^(),]+),\s*({QUOTED})\)": r"I(1.0 * (\1 == \2))",
+    rf"dummy\(([^(),]+),\s*({_QUOTED})\)": r"I(1.0 * (\1 == \2))",
 }
 _NUMBER_OR_DATE = re.compile(r"[-+($€£\s]*(\.?\d[\d,.' ]*(e[-+]?\d+)?[%€)\s]*|\d+([-/]\d+){2}.*)")
 
@@ -32,6 +32,18 @@ _READS_MISSING = re.compile(
     rf"{_TESTS_FOR_MISSING.pattern}|fillna|[fb]fill|interpolate|combine_first|replace|nan\w+"
     r"|fmax|fmin|lag|shift|groupby|rolling|expanding|ewm"
 )
+
+
+def split(text: str, operator: str) -> list[str]:
+    """Return pieces and matches of the pattern `operator` by turns, outside brackets and quotes."""
+    pieces, depth, start = [], 0, 0
+    for found in re.finditer(rf"{_QUOTED}|({operator})|[][(){{}}]", text):
+        if found[1] and not depth:
+            pieces += [text[start : found.start()].strip(), found[1]]
+            start = found.end()
+        else:
+            depth += (found[0] in "([{") - (found[0] in ")]}")
+    return [*pieces, text[start:].strip()]
 
 
 class Factor:
@@ -81,7 +93,7 @@ class Factor:
             code = re.sub(rf"(?<![\w.`]){in_r}", in_formulaic, code)
         code = f"({re.sub(_WORD, self._stand_in, code)})"
         if "^" in code and not self._is_exclusive_or(code):
-            code = re.sub(rf"({QUOTED})|\^", lambda found: found[1] or "**", code)
+            code = re.sub(rf"({_QUOTED})|\^", lambda found: found[1] or "**", code)
         try:
             self._code = ast.unparse(ast.parse(code, mode="eval"))
         except SyntaxError:

@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from lrcv._errors import warn
-from lrcv._input.factors import Factor
+from lrcv._input.factors import Factor, split
 from lrcv._input.labels import term_columns
-from lrcv._input.text import split
 
 Term = tuple[Factor, ...]  # the intercept has no factor
 _OPERATORS = (r"(?<!\*)\*(?!\*)|/|%in%", ":", r"\^|\*\*")  # which bind ever more tightly than +

@@ -10,6 +10,7 @@ import pandas as pd
 
 from lrcv import _arguments as check
 from lrcv._input.columns import Columns, shared_index
+from lrcv._input.factors import split
 from lrcv._input.frames import (
     as_pandas,
     column_names,
@@ -19,7 +20,6 @@ from lrcv._input.frames import (
     row_labels,
 )
 from lrcv._input.lookalikes import warn_of_lookalikes
-from lrcv._input.text import split
 from lrcv._typing import Array
 
 _MOST_COLUMNS = 5

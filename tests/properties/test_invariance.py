@@ -21,7 +21,7 @@ EXAMPLES = int(os.environ.get("LRCV_EXAMPLES", 0))
 DRAWS = 2048
 COLUMNS = {name: name for name in ("y", "a", "b", "c", "t", "f", "g", "h", "w")}
 ODD_COLUMNS = ("yield", "IQ.verb", "C", "log", "e", "x_1", "größe", "`unit price`", "`a-b`")
-SPELLINGS = ("{} = 0", "0 = 2*{}", "-{}/3", "({}) + 1 == 1", " {} ")
+SPELLINGS = ("{} = 0", "0 = 2*({})", "-({})/3", "({}) + 1 == 1", " {} ")
 seeded = settings(
     max_examples=EXAMPLES or 6,
     derandomize=not EXAMPLES,
@@ -60,6 +60,7 @@ class Question:
     null: tuple[str, ...]
     method: str
     weighted: bool = False
+    alternative: str = "two-sided"
     columns: dict = field(default_factory=lambda: COLUMNS)
     spelling: str = "{}"
     route: str = "formula"
@@ -86,6 +87,10 @@ class Question:
         x = data[[names[key] for key in "abc"]]
         if self.family == "volatility":
             return lrcv.ARCHX(y, x**2).fit()
+        if self.family == "gmm":
+            start, z = dict.fromkeys(x, 0.0), np.c_[x, self.data.t]
+            x, y = (each.to_numpy() - each.to_numpy().mean(axis=0) for each in (x, y))
+            return lrcv.GMM(lambda p: z * (y - x @ p)[:, None], start, bounds=bounds).fit()
         if self.family == "likelihood":
             x, ones, start = x.to_numpy(), (y > y.median()).to_numpy(), dict.fromkeys(x, 0.0)
             x = x - x.mean(axis=0)
@@ -124,21 +129,31 @@ class Question:
         null = [self.spelling.format(name) for name in names]
         if self.spelling == "dict":
             null = dict.fromkeys(names, 0)
-        elif self.spelling == "chain":
+        elif self.spelling == "sums" and "{f}" not in self.null:
+            null = [" + ".join(names[j:]) for j in range(len(names))]
+        elif self.spelling in ("chain", "sums"):
             null = " = ".join([*names, "0"])
+        # An equation is its left side less its right, so these two have the opposite sign.
+        is_opposite = self.spelling in SPELLINGS[1:3] and self.alternative == "greater"
+        options = {
+            "method": self.method,
+            "alternative": "less" if is_opposite else self.alternative,
+        }
         with (
             warnings.catch_warnings(record=True, action="always") as caught,
             patch("lrcv._report.messages.in_words", lambda finding: finding.kind),
         ):
             try:
-                test = self.fitted().lr_test(null, method=self.method, draws=DRAWS, workers=1)
+                test = self.fitted().lr_test(null, draws=DRAWS, workers=1, **options)
             except (ValueError, lrcv.ConvergenceError) as error:
                 return error, None
         return test, {str(warning.message) for warning in caught}
 
 
 @st.composite
-def questions(draw, families=("regression", "regression", "mixed", "volatility", "likelihood")):
+def questions(
+    draw, families=("regression", "regression", "mixed", "volatility", "likelihood", "gmm")
+):
     def one_of(*options):
         return draw(st.sampled_from(options))
 
@@ -152,7 +167,9 @@ def questions(draw, families=("regression", "regression", "mixed", "volatility",
         if cov == "cluster" or (cov == "jackknife" and draw(st.booleans())):
             fit["groups"] = "g"
         terms, weighted = terms + one_of("", " | {g}"), draw(st.booleans())
-        nulls.append(("{f}",))
+        nulls += [("{f}",), ("{a} - {b}",)]
+        if draw(st.booleans()):
+            bounded = one_of(("{a} - {b}",), ("{a} - {b}", "{b}"))
     elif family == "mixed":
         random = one_of(
             "(1|{g})", "(1|{g}) + (1|{h})", "({t}|{g})", "({t}||{g})", "({t}|{g}) + (1|{h})"
@@ -163,7 +180,8 @@ def questions(draw, families=("regression", "regression", "mixed", "volatility",
         nulls += [(slope,), (slope,), ("var({g})", slope)] if "{t}" in random else [("var({g})",)]
     null = one_of(*nulls)
     method = one_of("auto", "uniform", "sharp", "clr", "ssci" if len(null) == 1 else "auto")
-    return Question(family, sample(*seed), seed, terms, bounded, fit, null, method, weighted)
+    side = one_of("two-sided", "greater") if null in [("{a}",), ("{b}",)] else "two-sided"
+    return Question(family, sample(*seed), seed, terms, bounded, fit, null, method, weighted, side)
 
 
 def assert_same(first, second):
@@ -178,7 +196,7 @@ def assert_same(first, second):
 
 
 @seeded
-@given(questions(("regression", "mixed", "likelihood")), st.integers(0, 99))
+@given(questions(("regression", "mixed", "likelihood", "gmm")), st.integers(0, 99))
 def test_the_order_of_the_rows(question, seed):
     data = question.data.sample(frac=1, random_state=seed)
     if question.fit.get("cov") == "HAC":
@@ -189,7 +207,10 @@ def test_the_order_of_the_rows(question, seed):
 @seeded
 @given(questions(), st.sampled_from("yabctw"), st.sampled_from([1e-6, 0.01, 3, 1e5]))
 def test_a_variables_units(question, name, unit):
-    data = question.data.assign(**{name: unit * question.data[name]})
+    is_compared = name in "ab" and "{a} - {b}" in question.bounded + question.null
+    data = question.data.assign(
+        **{n: unit * question.data[n] for n in ("ab" if is_compared else name)}
+    )
     assert_same(question, replace(question, data=data))
 
 
@@ -224,7 +245,7 @@ def test_the_names_of_the_columns(question, names):
 
 
 @seeded
-@given(questions(), st.sampled_from([*SPELLINGS, "dict", "chain"]), st.booleans())
+@given(questions(), st.sampled_from([*SPELLINGS, "dict", "chain", "sums"]), st.booleans())
 def test_the_spelling_of_the_null(question, spelling, backwards):
     null = question.null[::-1] if backwards else question.null
     assert_same(question, replace(question, spelling=spelling, null=null))
