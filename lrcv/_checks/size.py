@@ -13,10 +13,12 @@ import numpy as np
 from scipy import special
 from scipy.optimize import brentq
 
+from lrcv._checks.power import NEAR
 from lrcv._checks.variance_law import VarianceLaw, variance_laws
 from lrcv._contract.finding import Finding
 from lrcv._contract.fitted import Fitted
 from lrcv._critical.rule import Rule, SimulatedRule
+from lrcv._critical.simulated_rules import Sharp
 from lrcv._critical.simulation import Simulator
 from lrcv._critical.ssci import ShortAndSimple
 from lrcv._fitting.jackknife import UNSEEN_SHARE
@@ -64,7 +66,8 @@ class SizeCheck:
         names = tuple(fitted.space.names[i] for i in self.tested)
         directions = np.array([fitted.space.direction(i) for i in self.tested])
         yield from _unseen(fitted, directions, names)
-        if not (laws := self._laws(directions)):
+        block = np.ix_(self.tested, self.tested)
+        if not (laws := self._laws(directions, fitted.cov[block], fitted.inverse_hessian[block])):
             return
         limit = 2 * special.ndtr(
             special.ndtri(alpha / 2) * special.ndtri(TOLERATED_SIZE / 2) / special.ndtri(0.025)
@@ -84,15 +87,18 @@ class SizeCheck:
             cure = cure if facts["safe"] else "no_safe_level"
         yield Finding("size", cure, law.cause, **facts, **law.facts)
 
-    def _laws(self, directions: Array) -> list[VarianceLaw]:
-        """Return the laws along the tested block's principal axes, whatever the null's spelling."""
-        block = np.ix_(self.tested, self.tested)
-        variances = self.fitted.cov[block].diagonal()
+    def _laws(self, directions: Array, cov: Array, metric: Array) -> list[VarianceLaw]:
+        """Return the laws of `cov` along its principal axes, so that no spelling can matter."""
+        variances = cov.diagonal()
         if len(directions) > 1:
-            root = inverse_root(self.fitted.inverse_hessian[block])
-            variances, axes = np.linalg.eigh(root @ self.fitted.cov[block] @ root.T)
+            root = inverse_root(metric)
+            variances, axes = np.linalg.eigh(root @ cov @ root.T)
             directions = axes.T @ root @ directions
         return laws_of(self.fitted, directions, variances)
+
+    @property
+    def _inverts_covariance(self) -> bool:
+        return self.rule.inverts_covariance or not is_robust(self.fitted)
 
     def _with_df(self, df: float) -> "SizeCheck":
         rule = self.rule
@@ -103,7 +109,25 @@ class SizeCheck:
         """Return the size under the worst of the laws, and the law that is most to blame."""
         if isinstance(self.rule, ShortAndSimple) and any(s.helped for s in self.rule.sides):
             return self._with_bounds(self.rule, laws)
-        return max(((self._size(law), law) for law in laws), key=itemgetter(0))
+        size, law = max(((self._size(law), law) for law in laws), key=itemgetter(0))
+        if isinstance(self.rule, Sharp) and self._inverts_covariance and not law.pooled:
+            # The bounds bind in about half of the samples.
+            for other in self._laws_given_bounds():
+                if (both := (size + self._size(other)) / 2) > size:
+                    return both, other
+        return size, law
+
+    def _laws_given_bounds(self) -> list[VarianceLaw]:
+        """Return the laws for the estimate of γ that holds each nearby β on its bound."""
+        problem, g = self.rule.problem, len(self.tested)
+        near = g + np.flatnonzero(problem.beta < NEAR * problem.beta_std_err)
+        if not len(near) or self.oriented is None:
+            return []
+        cov, weights = problem.law.metric, np.eye(g, problem.law.dim)
+        weights[:, near] = -np.linalg.solve(cov[np.ix_(near, near)], cov[near, :g]).T
+        directions, own = weights @ self.oriented, slice(self.fitted.space.n_own)
+        metric = directions @ self.fitted.inverse_hessian[own, own] @ directions.T
+        return self._laws(directions, weights @ cov @ weights.T, metric)
 
     def _with_bounds(
         self, rule: ShortAndSimple, laws: list[VarianceLaw]
@@ -183,7 +207,7 @@ class SizeCheck:
         if df and self.fitted.df:  # the test itself may have taken Hotelling's law
             critical *= self.fitted.df / df
         left = np.full(len(dims), law.df)
-        if (self.rule.inverts_covariance or not is_robust(self.fitted)) and not law.pooled:
+        if self._inverts_covariance and not law.pooled:
             left = np.maximum(law.df - dims + 1, 0.01)
         return float(weights @ special.fdtrc(dims, left, critical * left / (law.df * dims)))
 

@@ -10,7 +10,7 @@ import numpy as np
 from lrcv._contract.influence import Influence, Units, effective_count
 from lrcv._fitting.error_model import error_model, variance_function
 from lrcv._fitting.long_run import long_run_cov
-from lrcv._fitting.quadratic_form import moments
+from lrcv._fitting.quadratic_form import degrees_of_freedom, expected_covariance
 from lrcv._typing import Array
 
 # The exact law is not worth its cost if the first-order harms add up to less than this. Each adds
@@ -18,7 +18,9 @@ from lrcv._typing import Array
 SLIGHT_HARM = 0.1
 # How much of a variance function's χ² statistic is put down to chance. Unequal variances matter
 # little to a sandwich, but they alone make a pooled variance warn, so there they must be sure.
-SANDWICH_SHRINKAGE, POOLED_SHRINKAGE = 3.0, 14.0
+SANDWICH_SHRINKAGE, POOLED_SHRINKAGE = 6.0, 14.0
+# A large cluster draws the fit to itself, and so hides its own shock. Whoever clusters expects one.
+PRIOR_CORRELATION = 0.5
 
 
 @dataclass(frozen=True)
@@ -127,7 +129,12 @@ def _by_shares(influence: Influence) -> VarianceLaw:
 def _by_design(
     influence: Influence, units: Units, scores: Array, factors: Array | float
 ) -> Iterator[VarianceLaw]:
-    """Yield the law for errors that are alike, and for errors that differ as the residuals do."""
+    """Yield the law for errors that are alike, and for errors that differ as the residuals do.
+
+    Unequal errors change the bias, but are given the same degrees of freedom. A unit with large
+    ones raises the variance just when it moves the estimate, which does a t-test no harm
+    (Ibragimov and Müller 2010).
+    """
     h, w, design = influence.rows, influence.weights, influence.design
     assert w is not None
     assert design is not None
@@ -135,10 +142,11 @@ def _by_design(
     if slight := _first_order(influence, units, scores, factors):
         yield slight
         return
+    df = degrees_of_freedom(w, units, design)
     fitted = variance_function(influence, SANDWICH_SHRINKAGE)
     for variances in [None] if fitted is None else [None, fitted]:
-        errors = error_model(influence, units, variances)
-        shares, (mean, df) = errors.of_sums(h, units), moments(w, units, design, errors)
+        errors = error_model(influence, units, variances, PRIOR_CORRELATION)
+        shares, mean = errors.of_sums(h, units), expected_covariance(w, units, design, errors)
         true, deviations = shares.sum(axis=0), np.sqrt(errors.variances)
         skewness = _skewness(influence.residuals / deviations, (h.T * deviations).T, true)
         yield _law(

@@ -39,10 +39,13 @@ def variance_function(influence: Influence, shrinkage: float) -> Array | None:
     return variances * (residuals @ residuals) / (variances @ unexplained)
 
 
-def error_model(influence: Influence, units: Units, variances: Array | None = None) -> ErrorModel:
+def error_model(
+    influence: Influence, units: Units, variances: Array | None = None, prior: float = 0.0
+) -> ErrorModel:
     """Return errors with these variances, or equal ones, of which each cluster shares a part.
 
     A cluster may have a shock to its level, and one to its slope on each column of the influence.
+    The shock to its level is estimated as if one more typical cluster had the correlation `prior`.
     """
     assert influence.design is not None
     residuals, root = influence.residuals, influence.root_weights
@@ -63,7 +66,11 @@ def error_model(influence: Influence, units: Units, variances: Array | None = No
         pairs = lengths**2 - units.sums(u**4)
         products = units.sums(u * residuals) ** 2 - units.sums((u * residuals) ** 2)
         precision = 1 / (lengths + lengths.mean()) ** 2
-        if pairs @ precision > 0 and (shock := products @ precision / (pairs @ precision)) > 0:
+        if not pairs @ precision > 0:
+            continue
+        typical = 0.25 if prior and u is level else 0.0  # its pairs, times its precision
+        assumed = typical * prior * squares / (u @ u)
+        if shock := (max(products @ precision, 0) + assumed) / (pairs @ precision + typical):
             loadings.append(np.sqrt(shock) * u)
             shared += shock * (u @ u)
     return ErrorModel(own * max(1 - shared / squares, _FLOOR), loadings)

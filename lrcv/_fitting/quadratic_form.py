@@ -6,18 +6,19 @@ errors, the entry has mean tr(Γₛₜ) and variance tr(Γₛₛ Γₜₜ) + tr(
 plus matrices of low rank, and is never formed.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import combinations_with_replacement, product
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
 
-from lrcv._contract.influence import Projection, Units
+from lrcv._contract.influence import Projection, Units, effective_count
 from lrcv._input.labels import nested
 from lrcv._typing import Array
 
 _MOST_PRODUCTS = 4e9  # about a second's work, past which the covariances between units are left out
+_OVERHEAD = 1e6  # of each pair of estimates, in products
 
 
 @dataclass(frozen=True)
@@ -33,39 +34,6 @@ class ErrorModel:
         return units.sums((self.variances * weights.T).T * weights) + shared
 
 
-class _Scores:
-    """The units' scores for one estimate. Γₛₜ is `own` plus the sum of left[s] right[t]′."""
-
-    def __init__(self, w: Array, units: Units, design: Projection, errors: ErrorModel) -> None:
-        self._w, self._units, self._variances = w, units, errors.variances
-        self._shared = [units.sums(u * w) for u in errors.loadings]
-        basis, variances = design.basis, errors.variances
-        b = units.products(w, basis)
-        self.factors: list[tuple[Any, Any]] = [(b, -np.mean(variances) * b)]
-        if np.ndim(variances) or errors.loadings:
-            c, spread = units.products(variances * w, basis), (basis.T * variances) @ basis
-            for u, along in zip(errors.loadings, self._shared, strict=True):
-                parts = units.products(u, basis)
-                c, spread = c + along[:, None] * parts, spread + parts.T @ parts
-            c = b @ (spread / 2) - c
-            self.factors = [(np.hstack([b, c]), np.hstack([c, b]))]
-        if crosses(design, units):  # this is exact if the variance is constant within each level
-            f = units.spread(w * np.sqrt(variances)) @ design.dummies
-            self.factors.append((f, -f))
-
-    def diagonal(self, other: "_Scores") -> tuple[Array, Array]:
-        """Return the diagonal of Γ, and the part of it that the low-rank factors give."""
-        own = self._units.sums(self._variances * self._w * other._w)
-        own = own + sum(map(np.multiply, self._shared, other._shared))
-        low_rank: Any = sum((left * right).sum(axis=1) for left, right in self.times(other))
-        return own + low_rank, low_rank
-
-    def times(self, other: "_Scores") -> list[tuple[Any, Any]]:
-        """Return the left and right factors of Γ."""
-        pairs = zip(self.factors, other.factors, strict=True)
-        return [(ours[0], theirs[1]) for ours, theirs in pairs]
-
-
 def crosses(design: Projection, units: Units) -> bool:
     """Return whether the design has a sparse effect whose levels are not each within one unit."""
     if design.dummies is None:
@@ -73,66 +41,93 @@ def crosses(design: Projection, units: Units) -> bool:
     return units.codes is None or not nested(design.dummies.indices, units.codes)
 
 
+def expected_covariance(
+    weights: Array, units: Units, design: Projection, errors: ErrorModel
+) -> Array:
+    """Return the mean of the covariance that has a column of `weights` for each estimate."""
+    basis, variances = design.basis, errors.variances
+    if units.codes is None:
+        return (weights.T * _residual_variances(design, variances)) @ weights
+    spread, own = (basis.T * variances) @ basis, (weights.T * variances) @ weights
+    b = np.array([units.products(w, basis) for w in weights.T])
+    c = np.array([units.products(variances * w, basis) for w in weights.T])
+    for u in errors.loadings:
+        along, parts = units.sums(u[:, None] * weights), units.products(u, basis)
+        own += along.T @ along
+        c += along.T[..., None] * parts
+        spread += parts.T @ parts
+    cross = np.tensordot(b, b @ spread / 2 - c, ([1, 2], [1, 2]))
+    mean = own + cross + cross.T
+    if crosses(design, units):  # this is exact if the variance is constant within each level
+        f = [units.spread(w * np.sqrt(variances)) @ design.dummies for w in weights.T]
+        mean -= [[(s * t).sum() for s in f] for t in f]
+    return mean * (1 - design.omitted / len(basis))
+
+
+def _residual_variances(design: Projection, variances: Array | float) -> Array:
+    """Return the variance of each row's residual, which takes on some of the other rows'."""
+    if not np.ndim(variances):
+        return variances * design.unexplained
+    basis, scaled = design.basis, (design.basis.T * variances).T
+    fitted, own = basis @ (basis.T @ scaled), 2 * design.unexplained - 1
+    if (dummies := design.dummies) is not None:
+        shares = dummies.data**2
+        fitted += 2 * dummies @ (dummies.T @ scaled)
+        own += (
+            shares * np.bincount(dummies.indices, shares * variances)[dummies.indices] / variances
+        )
+    return variances * (own + design.omitted / len(basis)) + (fitted * basis).sum(axis=1)
+
+
+def degrees_of_freedom(weights: Array, units: Units, design: Projection) -> float:
+    """Return those of the same covariance, for independent errors of equal variance.
+
+    They are of the Wishart law with the same mean and total variance (Pustejovsky and Tipton
+    2018). For one estimate they are Satterthwaite's.
+    """
+    # Along these axes the mean is the identity. One along which it is only rounding is left out.
+    weights = weights / np.maximum(np.linalg.norm(weights, axis=0), 1e-300)
+    design, k = replace(design, omitted=0) if design.omitted else design, design.basis.shape[1]
+    values, vectors = np.linalg.eigh(expected_covariance(weights, units, design, ErrorModel()))
+    weights = weights @ (vectors[:, values > 1e-10] / np.sqrt(values[values > 1e-10]))
+    q = weights.shape[1]
+    if q > 1 and q**2 * (units.count * k * min(units.count, k) + _OVERHEAD) > _MOST_PRODUCTS:
+        shares = units.sums(np.square(weights).sum(axis=1) * design.unexplained)
+        total = 2 * q**2 / effective_count(shares)
+    else:
+        scores = [_Scores(w, units, design) for w in weights.T]
+        total = 2 * sum(_trace(s, s, s, s) for s in scores)
+        total += 2 * sum(
+            _trace(s, s, t, t) + _trace(s, t, s, t) for s, t in combinations(scores, 2)
+        )
+    return float(np.clip(q * (q + 1) / total, 1, units.count)) if total > 0 else 1.0
+
+
+class _Scores:
+    """One estimate's scores. Γₛₜ is a diagonal, minus the sum of their `factors`' products."""
+
+    def __init__(self, weights: Array, units: Units, design: Projection) -> None:
+        self._weights, self._units = weights, units
+        self.factors: list[Any] = [units.products(weights, design.basis)]
+        if crosses(design, units):
+            self.factors.append(units.spread(weights) @ design.dummies)
+
+    def diagonals(self, other: "_Scores") -> tuple[Array, Array]:
+        """Return that diagonal, and the diagonal of those products."""
+        products: Any = sum((s * t).sum(axis=1) for s, t in self.times(other))
+        return self._units.sums(self._weights * other._weights), products
+
+    def times(self, other: "_Scores") -> Iterator[tuple[Any, Any]]:
+        return zip(self.factors, other.factors, strict=True)
+
+
 def _trace(a: _Scores, b: _Scores, c: _Scores, d: _Scores) -> float:
     """Return tr(Γ_ab Γ_cd)."""
-    (first, first_low), (second, second_low) = a.diagonal(b), c.diagonal(d)
-    total = first @ second - first_low @ second_low
+    (first, first_products), (second, second_products) = a.diagonals(b), c.diagonals(d)
+    total = first @ (second - second_products) - first_products @ second
     for (p, q), (r, s) in product(a.times(b), c.times(d)):
         if p.shape[0] < min(p.shape[1], r.shape[1]):  # the product by units is the smaller
             total += ((p @ q.T) * (s @ r.T)).sum()
         else:
             total += ((q.T @ r) * (p.T @ s)).sum()
     return total
-
-
-def moments(
-    weights: Array, units: Units, design: Projection, errors: ErrorModel
-) -> tuple[Array, float]:
-    """Return the mean of the covariance that has a column of `weights` for each estimate, and its
-    degrees of freedom.
-
-    Those are of the Wishart law with the same mean and total variance (Pustejovsky and Tipton
-    2018). For one estimate they are Satterthwaite's.
-    """
-    (n, q), k = weights.shape, design.basis.shape[1]
-    if q > 1 and q**2 * units.count * k * min(units.count, k) > _MOST_PRODUCTS:
-        return _first_order(weights, units, design, errors)
-    scores = [_Scores(w, units, design, errors) for w in weights.T]
-    mean = np.array([[s.diagonal(t)[0].sum() for t in scores] for s in scores])
-    root = _whitening(mean, errors.of_sums(weights, units).sum(axis=0))
-    if not root.size:
-        return np.zeros((q, q)), 1.0
-    if q == 1:
-        df = mean.item() ** 2 / _trace(*scores * 4)
-    else:
-        scores = [_Scores(w, units, design, errors) for w in (weights @ root).T]
-        pairs = combinations_with_replacement(scores, 2)
-        total = sum(
-            (1 + (s is not t)) * (_trace(s, s, t, t) + _trace(s, t, s, t)) for s, t in pairs
-        )
-        df = len(scores) * (len(scores) + 1) / total
-    if design.dummies is not None and units.codes is None:
-        # A row's residual takes on its neighbours' variances (Stock and Watson 2008).
-        levels, shares, variances = design.dummies.indices, design.dummies.data**2, errors.variances
-        gaps = np.bincount(levels, shares * variances)[levels] - variances
-        mean += (weights.T * shares * gaps) @ weights
-    return mean * (1 - design.omitted / n), float(np.clip(df, 1, units.count))
-
-
-def _first_order(
-    weights: Array, units: Units, design: Projection, errors: ErrorModel
-) -> tuple[Array, float]:
-    """Return the same, as if the residuals were independent. That holds if units are many."""
-    weights = weights * np.sqrt(design.unexplained * errors.variances)[:, None]
-    mean = weights.T @ weights
-    root = _whitening(mean, mean.diagonal())
-    shares = units.sums(np.square(weights @ root).sum(axis=1))
-    return mean, float(root.shape[1] * (root.shape[1] + 1) / (2 * shares @ shares))
-
-
-def _whitening(mean: Array, scale: Array) -> Array:
-    """Return columns that make `mean` the identity, without those in which it is only rounding."""
-    scale = np.sqrt(np.maximum(scale, 1e-300))
-    values, vectors = np.linalg.eigh(mean / scale / scale[:, None])
-    kept = values > 1e-10
-    return vectors[:, kept] / np.sqrt(values[kept]) / scale[:, None]

@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 import pytest
-from scipy import linalg, stats
+from scipy import linalg, sparse, stats
 
 import lrcv
 from book.scripts.use import checks
 from lrcv._contract.influence import Projection, Units
-from lrcv._fitting.quadratic_form import ErrorModel, moments
+from lrcv._fitting.quadratic_form import ErrorModel, degrees_of_freedom, expected_covariance
 
 
 def predicted(call, *args, **options):
@@ -30,18 +30,30 @@ def test_a_mean_of_five_rows_has_students_law(cov, alpha, alternative):
         assert found == pytest.approx(exact, abs=0.005)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_the_moments_are_those_of_the_dense_quadratic_form(seed):
-    rng, n = np.random.default_rng(seed), 40
-    basis, codes = np.linalg.qr(rng.normal(size=(n, 3)))[0], np.sort(np.arange(n) % 7)
-    weights, loading, variances = *rng.normal(size=(2, n)), rng.lognormal(size=n)
-    member = np.eye(7)[codes]
-    cov = np.diag(variances) + np.outer(loading, loading) * (member @ member.T)
-    p = (np.eye(n) - basis @ basis.T) @ (weights[:, None] * member)
-    values = linalg.eigvalsh(p.T @ cov @ p)
-    errors = ErrorModel(variances, [loading])
-    mean, df = moments(weights[:, None], Units(codes, n), Projection(basis), errors)
-    assert (mean.item(), df) == pytest.approx((values.sum(), values.sum() ** 2 / (values @ values)))
+@pytest.mark.parametrize("absorbed", [False, True])
+@pytest.mark.parametrize("clusters", [7, 40])
+@pytest.mark.parametrize("q", [1, 3])
+def test_the_moments_are_those_of_the_dense_quadratic_form(q, clusters, absorbed):
+    rng, n = np.random.default_rng(0), 40
+    codes, dummies = np.sort(np.arange(n) % clusters), np.eye(8)[np.arange(n) % 8] / 5**0.5
+    removed = dummies @ dummies.T * absorbed
+    basis = np.linalg.qr((np.eye(n) - removed) @ rng.normal(size=(n, 3)))[0]
+    design = Projection(basis, sparse.csr_array(dummies) if absorbed else None)
+    weights, member = rng.normal(size=(n, q)), np.eye(clusters)[codes]
+    units = Units(codes if clusters < n else None, n)
+    p = (np.eye(n) - basis @ basis.T - removed) @ (weights.T[..., None] * member)
+
+    errors = ErrorModel(rng.lognormal(size=n))
+    if clusters < n:
+        errors = ErrorModel(2.0) if absorbed else ErrorModel(errors.variances, [rng.normal(size=n)])
+    shared = sum(np.outer(u, u) for u in errors.loadings) * (member @ member.T)
+    exact = np.einsum("sig,ij,tjg->st", p, errors.variances * np.eye(n) + shared, p)
+    np.testing.assert_allclose(expected_covariance(weights, units, design, errors), exact)
+
+    p = np.tensordot(linalg.inv(linalg.sqrtm(np.einsum("sig,tig->st", p, p))), p, 1)
+    gram = np.einsum("sig,tih->stgh", p, p)
+    total = np.einsum("ssgh,ttgh", gram, gram) + np.einsum("stgh,sthg", gram, gram)
+    assert degrees_of_freedom(weights, units, design) == pytest.approx(q * (q + 1) / total)
 
 
 @pytest.mark.parametrize(

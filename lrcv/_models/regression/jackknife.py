@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, special
 
 from lrcv._arguments import quoted
 from lrcv._contract.fitted import Fitted
 from lrcv._fitting.error_model import error_model
 from lrcv._fitting.jackknife import UNSEEN_SHARE
-from lrcv._fitting.quadratic_form import ErrorModel, moments
+from lrcv._fitting.quadratic_form import ErrorModel, degrees_of_freedom, expected_covariance
 from lrcv._models.regression.linear import Linear
 from lrcv._typing import Array
 
@@ -26,35 +26,48 @@ class Jackknifed(Linear):
     ) -> Fitted:
         """Return the fit with an unbiased covariance for these positions.
 
-        The tested block is corrected along its principal axes, so that neither a base level nor
-        any other spelling of a joint null can matter.
+        For one tested parameter, each variance is corrected by itself. For several, the whole block
+        is corrected along its principal axes, so that no spelling of the null can matter.
         """
-        space = fitted.space
-        biases, turn = np.ones(len(space.names)), np.eye(len(space.names))
-        for rows in *nuisance[:, None], tested:
+        space, blocks = fitted.space, [*nuisance[:, None], tested]
+
+        def bias(rows: Array) -> tuple[Array, Array, float]:
             directions = np.array([space.direction(i) for i in rows])
-            found = fitted.remembered(directions.tobytes(), partial(self._bias, directions))
-            biases[rows], turn[np.ix_(rows, rows)], df = found
+            return fitted.remembered(directions.tobytes(), partial(self._bias, directions))
+
+        df = bias(tested)[2]
+        if len(tested) > 1:
+            blocks = [np.r_[tested, nuisance]]
+        biases, turn = np.ones(len(space.names)), np.eye(len(space.names))
+        for rows in blocks:
+            biases[rows], turn[np.ix_(rows, rows)], _ = bias(rows)
             if biases[rows].min() < _NO_VARIANCE:
                 raise ValueError(
                     f"The jackknife has no variance for {quoted(space.names[i] for i in rows)}, "
                     "which one unit alone identifies. Leave out less at a time, or use "
                     'cov="nonrobust".'
                 )
+        margins = np.ones(len(biases))
+        if len(tested) > 1 and self.use_t:
+            directions = turn[rows][:, rows] @ [space.direction(i) for i in rows]
+            each = [self._bias(direction[None])[2] for direction in directions]
+            margins[rows] = _margins(np.array(each), len(tested), df)
         cov = turn @ space.all_covariances(self.cov) @ turn.T
         # A bias below 1 is variance that went unseen, which says nothing of any covariance.
         variances, scales = cov.diagonal() / biases, np.sqrt(np.maximum(biases, 1))
         cov = cov / np.outer(scales, scales)
         np.fill_diagonal(cov, variances)
-        back = np.linalg.inv(turn)
-        return replace(fitted, cov=back @ cov @ back.T, df=df, jackknife=self._variance)
+        back = np.linalg.inv(turn) * np.sqrt(margins)
+        cov = back @ cov @ back.T
+        return replace(fitted, cov=cov, df=df if self.use_t else None, jackknife=self._variance)
 
     def _variance(self, direction: Array) -> tuple[float, float | None]:
         """Return one combination's unbiased variance, which may be unknown, and its df."""
         [bias], _, df = self._bias(direction[None])
-        return direction @ self.cov @ direction / bias if bias > _NO_VARIANCE else np.inf, df
+        variance = direction @ self.cov @ direction / bias if bias > _NO_VARIANCE else np.inf
+        return variance, df if self.use_t else None
 
-    def _bias(self, directions: Array) -> tuple[Array, Array, float | None]:
+    def _bias(self, directions: Array) -> tuple[Array, Array, float]:
         """Return the jackknife's mean over the true variance along each principal axis of these
         combinations, the axes as rows, and the degrees of freedom.
         """
@@ -63,13 +76,26 @@ class Jackknifed(Linear):
         assert each.design is not None
         assert each.unseen is not None
         [units] = each.dimensions
-        mean, df = moments(each.weights, units, each.design, ErrorModel())
+        mean = expected_covariance(each.weights, units, each.design, ErrorModel())
+        df = degrees_of_freedom(each.weights, units, each.design)
         biases, axes = linalg.eigh(mean, each.rows.T @ each.rows)
         unseen = (axes.T @ each.unseen @ axes).diagonal() > UNSEEN_SHARE
         for j in np.flatnonzero(unseen) if each.clusters else ():
             # The bias then stands in for a whole cluster's variance, shared shock and all.
             axis = each.along(axes.T[[j]])
             errors = error_model(axis, units)
-            mean = moments(each.weights @ axes[:, [j]], units, each.design, errors)[0]
+            mean = expected_covariance(each.weights @ axes[:, [j]], units, each.design, errors)
             biases[j] = min(biases[j], mean.item() / errors.of_sums(axis.rows, units).sum())
-        return biases, axes.T, df if self.use_t else None
+        return biases, axes.T, df
+
+
+def _margins(each: Array, restrictions: int, df: float) -> Array:
+    """Return a factor on the variance along each axis, whose degrees of freedom are `each`.
+
+    Hotelling's law takes all axes to be measured equally well. One that rests on a single unit
+    would by itself make a test at 5% reject 11% of true nulls. Its variance is raised until it
+    needs the t-ratio that it would if tested alone, which leaves the power along the other axes.
+    """
+    left = max(df - restrictions + 1, 1)
+    critical = special.fdtri(restrictions, left, 0.95) * restrictions * df / left
+    return np.maximum(special.stdtrit(each, 0.025) ** 2 / critical, 1)
