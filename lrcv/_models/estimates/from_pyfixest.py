@@ -1,107 +1,97 @@
 """The results of pyfixest."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from lrcv._models.estimates.influence import (
-    Counted,
-    Equation,
-    Sandwich,
-    as_codes,
-    equation,
-    not_nested,
-)
+from lrcv._contract.influence import Influence
+from lrcv._models.estimates.sandwich import Sandwich, as_codes, as_columns
 from lrcv._models.estimates.source import (
-    INSTRUMENTS,
+    NOT_KEPT,
     Source,
     as_names,
-    if_kept,
     require_converged,
     require_result,
 )
 
-_LEVERAGE = {"HC2": 0.5, "HC3": 1.0, "CRV3": 1.0}
+_KINDS = {"iid": "pooled", "HC3": "jackknife", "CRV3": "jackknife"}
 
 
 def read(result: Any) -> Source:
+    """Return the estimates of a pyfixest result."""
     if hasattr(result, "fetch_model"):
         raise TypeError("This result holds several models. Pass one, as from fetch_model(0).")
     require_result(result, "_is_iv")
     if not len(result._coefnames):
         raise ValueError("This result has only absorbed effects, so there is nothing to test.")
     require_converged(getattr(result, "convergence", getattr(result, "_has_converged", True)))
-    params, df, counted = result.coef(), float(result._df_t), None
-    if result._is_clustered or result._method == "did2s":
-        counted = Counted(int(np.min(result._G)))
-        df = counted.count - 1
-    elif result._vcov_type_detail in ("NW", "DK") and not _within_panels(result):
-        counted = Counted(int(df) + 1, "period", lags=_lags(result))
-    return Source(
+    params, method = result.coef(), result._method
+    source = Source(
         as_names(params.index),
         params.to_numpy(float),
         np.array(result._vcov, float),
         cov_type=result._vcov_type_detail,
         nobs=int(result._N),
-        df=df,
-        equations=if_kept(lambda: _equations(result)),
-        counted=counted,
-        two_way=result._is_clustered and np.size(result._G) > 1,
-        notes=(INSTRUMENTS,) if result._is_iv else (),
+        df=float(result._df_t),
+        uses_t=not method.startswith(("fepois", "feglm")),
+        instrumented=result._is_iv,
+        sandwich=_counted(result),
     )
+    repeated = getattr(result, "_weights_type", "") == "fweights" and result._has_weights
+    grouped = "Compressed" in str(type(result)) or (repeated and not result._is_clustered)
+    if grouped or method == "did2s":  # its rows are not those of the covariance
+        return source
+    with suppress(*NOT_KEPT):
+        if source.cov_type != "iid" or method == "feols":
+            source.influences = [_influence(result, source.sandwich)]
+        elif not source.uses_t:
+            source.pearson = result._u_hat * np.sqrt(result._N / result._df_t)
+            source.scores = source.pearson[:, None] * result._X @ source.cov
+    return source
 
 
-def _within_panels(result: Any) -> bool:
-    return result._vcov_type_detail == "NW" and result._panel_id is not None
-
-
-def _lags(result: Any) -> int:
-    return int((result._df_t + 1) ** 0.25 if result._lag is None else result._lag)
-
-
-def _sandwich(result: Any) -> Sandwich | None:
-    """None if the rows are gone, stand for many, or have no part in the covariance."""
-    kind, leverage = result._vcov_type_detail, _LEVERAGE.get(result._vcov_type_detail, 0.0)
-    if not hasattr(result, "_X") or result._method == "did2s" or "Compressed" in str(type(result)):
-        return None
-    if result._is_clustered:
-        labels = getattr(result, "_cluster_df", None)
-        return None if labels is None else Sandwich(as_codes(labels), leverage=leverage)
-    if result._has_weights and result._weights_type == "fweights":
-        return None
-    if kind == "iid":
-        return Sandwich(pooled=True) if result._method == "feols" else None
+def _counted(result: Any) -> Sandwich:
+    """Return the sandwich with one code for each cluster or period, which even a lean fit knows."""
+    kind = result._vcov_type_detail
+    if result._is_clustered or result._method == "did2s":
+        return Sandwich(_KINDS.get(kind, ""), [*map(np.arange, np.ravel(result._G)[:2])])
     if kind not in ("NW", "DK"):
-        return Sandwich(leverage=leverage)
-    if not hasattr(result, "_data"):
-        return None
-    periods = as_codes(result._data[result._time_id])
-    if kind == "DK":
-        return Sandwich(periods, _lags(result))
-    panels = as_codes(result._data[result._panel_id]) if _within_panels(result) else []
-    return Sandwich(
-        lags=_lags(result), order=np.lexsort(periods + panels), within_entities=bool(panels)
-    )
+        return Sandwich(_KINDS.get(kind, ""))
+    periods = int(result._df_t) + 1
+    lags = int(periods**0.25 if result._lag is None else result._lag)
+    if kind == "NW" and result._panel_id is not None:
+        return Sandwich(lags=lags, within_entities=True)
+    return Sandwich(clusters=[np.arange(periods)], lags=lags)
 
 
-def _equations(result: Any) -> list[Equation]:
-    if (sandwich := _sandwich(result)) is None:
-        return []
-    design, residuals, absorbed = result._X, result._u_hat, 0
+def _influence(result: Any, sandwich: Sandwich) -> Influence:
+    """Return the rows' influence, from the design and labels that the result keeps."""
+    if result._is_clustered:
+        labels = result._cluster_df
+        sandwich = replace(sandwich, clusters=as_codes(labels), names=as_columns(labels))
+    elif sandwich.lags is not None:
+        codes = as_codes(result._data[result._time_id])
+        if sandwich.within_entities:
+            codes += as_codes(result._data[result._panel_id])
+        if result._vcov_type_detail == "DK":
+            sandwich = replace(sandwich, clusters=codes)
+        else:
+            order = np.lexsort(codes)
+            sandwich = replace(sandwich, clusters=(), order=order, names=[order])
+    design, residuals, factor = result._X, result._u_hat, None
     if result._is_iv:
         design = result._Z @ (result._tZZinv @ result._tZX)
-    if quantile := result._method.startswith("quantreg"):
-        residuals = result._quantile - (residuals < 0)
-    if result._has_fixef:
-        absorbed = int(result._k_fe.sum()) - len(result._k_fe) + 1
-        absorbed = not_nested(absorbed, list(np.asarray(result._fe).T), sandwich)
-    found = equation(
+    if result._method.startswith("quantreg"):
+        residuals, factor = result._quantile - (residuals < 0), np.ravel(result._ssc)[0]
+    effects = np.asarray(result._fe).T if result._has_fixef else ()
+    return sandwich.of_design(
         design,
         residuals,
-        sandwich,
         root=np.sqrt(result._weights),
-        absorbed=absorbed,
+        absorbed=result._k_fe.sum() - len(effects) + 1 if result._has_fixef else 0,
+        effects=effects,
         least_squares=result._method in ("feols", "twfe") and not result._is_iv,
+        factor=factor,
     )
-    return [replace(found, factor=float(np.ravel(result._ssc)[0])) if quantile else found]

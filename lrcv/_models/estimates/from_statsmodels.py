@@ -14,19 +14,20 @@ from lrcv._models.estimates.source import (
     require_converged,
     require_result,
 )
-from lrcv._models.estimates.statsmodels_influence import with_influence
+from lrcv._models.estimates.statsmodels_influence import add_influence
 from lrcv._typing import Array
 
 _PENALISED = re.compile(r"^L1|Regularized|Penalized|Theil|BayesMixed")
 _POSITIVE_NAME = re.compile(r"sqrt\.var|^smoothing_|^damping_|^sigma2|\.chol\[(\d+),\1\]")
 _P_TOL = 1e-6  # the step at which statsmodels stops reweighting, by default
-_HELD = (
-    "statsmodels held it positive, so its estimate is not normal near zero. {} The other "
-    "parameters can be named here, in bounds, tests, conf_int(names) and table(names)."
+_RATIO = (
+    "MixedLM keeps a variance only as its ratio to the residual variance, and holds it positive. "
+    "Fit the model with lrcv.MixedModel, which tests the variances themselves."
 )
 
 
 def read(result: Any) -> Source:
+    """Return the estimates of a statsmodels result."""
     model: Any = getattr(result, "model", None)
     inner = getattr(result, "_results", result)
     kinds = [kind.__name__ for value in (inner, model) for kind in type(value).__mro__]
@@ -59,33 +60,39 @@ def read(result: Any) -> Source:
         [f"x{j}" for j in range(len(params))],
     )
     names = as_names(next(c for c in candidates if hasattr(c, "__len__") and len(c) == len(params)))
-    require_converged(not _next_step(result, kinds, cov) > UNFINISHED)
-    df = getattr(result, "df_resid_inference", getattr(result, "df_resid", None))
+    cure = 'conv="coefs" and more iterations' if "RLM" in kinds else "more iterations"
+    require_converged(not _distance_left(result, kinds, cov) > UNFINISHED, cure)
     source = Source(
         names,
         params,
         cov,
         cov_type=str(getattr(result, "cov_type", "supplied")),
         nobs=int(result.nobs) if hasattr(result, "nobs") else None,
-        df=None if df is None else float(df),
+        df=getattr(result, "df_resid_inference", getattr(result, "df_resid", None)),
+        uses_t=getattr(result, "use_t", False),
+        instrumented=hasattr(model, "instrument"),
         held=_held_positive(model, kinds, names),
-        left_out={} if is_positive_definite(cov) else _unidentified(model, names),
+        left_out={} if is_positive_definite(cov) else _unidentified(result, names),
     )
-    return with_influence(source, result, kinds)
+    if "MixedLM" in kinds:
+        source.left_out |= dict.fromkeys(names[model.k_fe :], _RATIO)
+    add_influence(source, result, kinds)
+    return source
 
 
 def _covariance(result: Any) -> Any:
+    """Return the result's covariance, or refuse a result that has none."""
     if getattr(result, "cov_type", None) != "none":
         with suppress(ValueError, TypeError, NotImplementedError):
             return result.cov_params()
     raise ValueError(
-        "This result has no covariance: it was skipped, its Hessian is singular, or the data were "
-        "removed first. Refit it so that it has one, or pass params and cov."
+        "This result has no covariance: its cov_params() gives none. Refit it so that it has one, "
+        "or pass params and cov. If you remove a result's data, call its summary() first."
     )
 
 
 def _reports_convergence(result: Any) -> bool:
-    """A result in several parts, such as a hurdle model's, has a verdict for each."""
+    """Return whether the optimiser claims to have converged, in every part of the result."""
     solved = getattr(result, "results_constrained", result)  # as fit_constrained keeps it
     search = getattr(solved, "mle_retvals", None) or {}
     details = getattr(solved, "fit_details", None)  # of ARIMA's other methods
@@ -97,29 +104,34 @@ def _reports_convergence(result: Any) -> bool:
     return all(np.all(verdict) for verdict in verdicts if verdict is not None)
 
 
-def _next_step(result: Any, kinds: list[str], cov: Array) -> float:
-    """Its length in standard errors, for the results that drop their optimiser's verdict."""
+def _distance_left(result: Any, kinds: list[str], cov: Array) -> float:
+    """Return how many standard errors are left to go, if the optimiser's verdict was dropped."""
+    model, errors = getattr(result, "model", result), np.sqrt(abs(cov.diagonal()))
     if "QuantReg" in kinds or "RLM" in kinds:
         history = getattr(result, "history", None) or getattr(result, "fit_history", {})
         path = [np.inf, *history.get("params", [0, 0])]
         step = abs(path[-1] - path[-2])
-        # Reweighting creeps, so more steps like the last would follow it.
-        return 10 * float(np.max(step / np.sqrt(cov.diagonal()))) if np.max(step) > _P_TOL else 0.0
-    if "GMMResults" in kinds and not hasattr(result.model, "_weights_cu"):
-        model, params = result.model, np.asarray(result.params)
+        # A quantile's reweighting creeps. RLM's steps each shrink to about a third of the last.
+        steps_left = 0.5 if "RLM" in kinds else 100
+        return steps_left * np.max(step / errors) if np.max(step) > _P_TOL else 0.0
+    if getattr(model, "endog", None) is None or "TimeSeriesModel" in kinds:
+        return 0.0
+    params = np.asarray(result.params).ravel("F")
+    if "GMMResults" in kinds and not hasattr(model, "_weights_cu"):
         slopes = model.gradient_momcond(params)
         weighted = slopes.T @ result.weights
         step = np.linalg.pinv(weighted @ slopes) @ weighted @ model.momcond_mean(params)
-        return float(np.max(abs(step) / np.sqrt(cov.diagonal())))
+        return np.max(abs(step) / errors)
     silent = "PHReg" in kinds or "ConditionalResults" in kinds
     silent |= hasattr(result, "mle_settings") and not getattr(result, "mle_retvals", None)
-    if not silent or "TimeSeriesModel" in kinds or result.model.endog is None:
+    if not silent:
         return 0.0
-    score = result.model.score(np.asarray(result.params).ravel("F"))
-    return float(np.sqrt(abs(score @ cov @ score)))
+    score = model.score(params)
+    return np.sqrt(abs(score @ cov @ score))
 
 
 def _is_penalised(result: Any, model: Any, kinds: list[str]) -> bool:
+    """Return whether a penalty shrank or selected the estimates."""
     if "MixedLMResults" in kinds:
         # Its fit_regularized leaves no mark, but only the plain fit records `reml`.
         return not hasattr(result, "reml") or getattr(model, "fe_pen", None) is not None
@@ -127,30 +139,29 @@ def _is_penalised(result: Any, model: Any, kinds: list[str]) -> bool:
     return marked and bool(np.any(getattr(model, "alpha", getattr(model, "pen_weight", 1))))
 
 
-def _held_positive(model: Any, kinds: list[str], names: tuple[str, ...]) -> dict[str, str]:
-    if "MixedLM" in kinds:
-        return dict.fromkeys(
-            names[model.k_fe :], _HELD.format("Fit the model with lrcv.MixedModel.")
-        )
+def _held_positive(model: Any, kinds: list[str], names: tuple[str, ...]) -> list[str]:
+    """Return the names of the parameters that statsmodels kept from being negative."""
     held = []
     if any("NegativeBinomial" in kind or "Hurdle" in kind for kind in kinds):
-        regressors = np.shape(model.exog)[1]
+        regressors = 0 if model.exog is None else model.exog.shape[1]
         held = [name for name in names[regressors:] if re.fullmatch("(zm_)?alpha", name)]
     elif "TimeSeriesModel" in kinds:
         held = [name for name in names if _POSITIVE_NAME.search(name)]
-    if hasattr(model, "transform_params"):
+    with suppress(AttributeError, TypeError):  # few models have a transform, and some need data
         # Whatever its name, a parameter is held positive if the optimiser can reach nothing else.
         probes = np.random.default_rng(0).normal(size=(8, len(names)))
         reached = np.array([model.transform_params(probe) for probe in (*probes, *-probes)])
         held += [names[j] for j in np.flatnonzero((reached.real >= 0).all(axis=0))]
-    cure = "Write the likelihood as an lrcv.Likelihood, with that bound."
-    return dict.fromkeys(held, _HELD.format(cure))
+    return held
 
 
-def _unidentified(model: Any, names: tuple[str, ...]) -> dict[str, str]:
-    """statsmodels fits collinear columns by a pseudo-inverse, and reports arbitrary numbers."""
+def _unidentified(result: Any, names: tuple[str, ...]) -> dict[str, str]:
+    """Return the names of collinear columns, for which statsmodels reports arbitrary numbers."""
+    model = getattr(result, "model", None)
     design = np.asarray(getattr(model, "exog", None))
-    regressors = as_names(getattr(model, "exog_names", None) or ())
+    regressors = as_names(getattr(model, "exog_names", None) or names)
+    if getattr(model, "endog", 0) is None and not hasattr(result, "results_constrained"):
+        design = np.asarray(result.normalized_cov_params)  # the removed design had the same rank
     if design.ndim != 2 or len(regressors) < design.shape[1]:
         return {}
     lengths = np.linalg.norm(design, axis=0)

@@ -1,29 +1,32 @@
 """Tests on any asymptotically normal estimate."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from lrcv import _arguments as check
+from lrcv._checks.estimates import check_source
+from lrcv._checks.likelihood import model_covariance
 from lrcv._contract.fitted import Null, Restricted
 from lrcv._contract.influence import Influence
 from lrcv._contract.space import Space
-from lrcv._errors import warn
 from lrcv._fitting.quadratic import Quadratic
 from lrcv._inference.fit import Fit
 from lrcv._input.bounds import Bounds
-from lrcv._input.expressions import linear_space, refuse_left_out
+from lrcv._input.expressions import linear_space
+from lrcv._keywords import explains_keywords
 from lrcv._linalg import MAX_CONDITION, is_positive_definite
 from lrcv._models.estimates.read import read_estimates
-from lrcv._models.estimates.source import TWO_WAY, Source
+from lrcv._models.estimates.source import HELD, TWO_WAY, Source
 from lrcv._typing import Array
 
-_CLEAR = 4  # standard errors from zero, beyond which being held positive has made no difference
+FAR_FROM_ZERO = 4  # standard errors, beyond which being held positive has made no difference
 
 
+@explains_keywords
 class Estimates:
     """An asymptotically normal estimate and its covariance, from any source.
 
@@ -31,11 +34,15 @@ class Estimates:
     bounds is not normal near them, and tests on it are invalid. lrcv refuses the results that it
     knows to be penalised, constrained or unconverged, and warns if an estimate is exactly on its
     bound, but cannot detect them all. Where a result held only some parameters positive, such as a
-    mixed model's variances, the others can be bounded and tested.
+    negative binomial's ``alpha``, the others can be bounded and tested. The variances of a
+    statsmodels ``MixedLM`` are left out, since it keeps them only as ratios: use
+    :class:`MixedModel`.
 
     A test on a result warns if its covariance is too small or too noisy for the level, as one on a
     :class:`Regression` does. The check uses the result's own design, residuals, clusters and lags.
-    If those were dropped it counts the clusters, and the summary says what it could not check.
+    If those were dropped it counts the clusters, and the summary says what it could not check. A
+    covariance that takes a likelihood to be true, as a GLM's does by default, is compared with the
+    variance of the scores and of Pearson's residuals.
 
     The fit is the nearest point within the bounds, in the metric of the inverse covariance, and
     the statistic is the rise in that squared distance under the null.
@@ -44,8 +51,8 @@ class Estimates:
     ----------
     params
         A dict, Series or array of estimates; or a fitted result of statsmodels, pyfixest or
-        linearmodels, whose own covariance (robust or clustered, if you asked for that), sample size
-        and degrees of freedom are then used. A coefficient that the result does not identify, or
+        linearmodels, whose own covariance (robust or clustered, if you asked for that) and sample
+        size are then used. A coefficient that the result does not identify, or
         for which it has no positive variance, is left out. With several equations, a name joins
         the result's two labels with a colon.
     cov
@@ -60,8 +67,8 @@ class Estimates:
         The sample size, if known. Only the summary and ``method="shrinkage"`` use it.
     df
         The degrees of freedom of `cov`, for ``fit(use_t=True)``. A result's are its residual
-        ones, or G - 1 if it has G clusters (even from linearmodels, whose own p-values keep the
-        residual ones).
+        ones, or G - 1 if it has G clusters, or G periods in Driscoll and Kraay's covariance. That
+        holds even where the package's own p-values use others.
 
     Examples
     --------
@@ -90,22 +97,17 @@ class Estimates:
         df: float | None = None,
     ) -> None:
         self._source = source = read_estimates(params, cov)
-        if isinstance(bounds, Mapping):
-            refuse_left_out(source.left_out, map(str, bounds), linear_space(source.names, None))
         terms = _terms((*source.names, *source.left_out))
-        self._space = space = replace(linear_space(source.names, bounds), terms=terms)
-        bounded = np.flatnonzero(space.bounded).tolist()
-        for i in bounded:
-            refuse_left_out(source.held, _involved(space, i), space)
-        if bounded and not is_positive_definite(_block(source, space, bounded)):
-            names = check.quoted(space.names[i] for i in bounded)
-            raise ValueError(
-                f"cov must be positive definite for {names}, "
-                f"which are bounded, with a condition number below {MAX_CONDITION:.0e}. Look for a "
-                "redundant parameter, or for no more clusters than bounds."
-            )
+        self._space = space = linear_space(
+            source.names, bounds, terms=terms, left_out=source.left_out
+        )
+        bounded = np.flatnonzero(space.bounded)
+        for i in bounded.tolist():
+            _refuse_held(source, space, i)
+        _require_definite(source, space, space.all_covariances(source.cov), bounded)
         self._nobs = source.nobs if nobs is None else check.integer(nobs, "nobs", 1)
         self._df = source.df if df is None else check.number(df, "df")
+        source.uses_t |= df is not None
         if df is not None and not 1 <= df < np.inf:
             raise ValueError(f"df must be finite and at least 1, not {df}.")
 
@@ -117,7 +119,8 @@ class Estimates:
         use_t
             Whether tests and intervals allow for an estimated covariance with `df` degrees of
             freedom, so that χ² mixtures become F mixtures. Turn it on for a small sample or few
-            clusters. :meth:`Regression.fit` says when that is exact.
+            clusters. :meth:`Regression.fit` says when that is exact. It is off by default even for
+            a result whose own p-values are Student's, and a note then says so.
         """
         source = self._source
         if not isinstance(use_t, bool | np.bool_):
@@ -129,69 +132,73 @@ class Estimates:
             )
         numbers = self._space, source.params, source.cov, source.cov
         objective = _Supplied("Normal estimates", *numbers, source.left_out, source)
+        unused_df = None if use_t else self._df
         fitted = objective.summary(
             df=self._df if use_t else None,
-            unused_df=None if use_t else self._df,
+            unused_df=unused_df,
             cov_type=source.cov_type,
             nobs=self._nobs,
             loglikelihood=None,
-            notes=source.notes,
+            findings=tuple(check_source(source, self._space, unused_df)),
         )
-        if (on_bound := self._space.on_bound(fitted.one_step)).any():
-            names = check.quoted(self._space.names[i] for i in np.flatnonzero(on_bound))
-            doubt = (
-                f"The estimate of {names} is exactly on its bound, so it looks constrained. "
-                "Tests are valid only for an unconstrained or one-step estimate."
-            )
-            warn(doubt)
-            fitted = replace(fitted, notes=(doubt, *fitted.notes))
         return Fit(fitted)
 
 
 @dataclass
 class _Supplied(Quadratic):
-    """Refuses the nulls that the source's estimates cannot speak to, and checks its covariance."""
+    """Estimates as a test sees them. It refuses the nulls for which they are not normal."""
 
     source: Source
 
-    def influence(self, directions: Array) -> list[Influence]:
-        source = self.source
-        assert source.kept is not None
-        full = np.zeros((len(directions), len(source.kept)))
-        full[:, source.kept] = directions
-        found = [each for equation in source.equations for each in equation.along(full)]
-        return [source.counted.along(full)] if source.counted and not found else found
+    def influence(self, directions: Array) -> Iterable[Influence]:
+        source, sandwich = self.source, self.source.sandwich
+        full = directions @ source.kept
+        found = [each.along(full) for each in source.influences]
+        if found := [each for each in found if each.rows.any(axis=0).all()]:
+            return found
+        if source.scores is None:
+            scores = np.zeros((sandwich.count, len(full)))
+        else:
+            scores = source.scores @ full.T
+        if sandwich.count:
+            return [sandwich.of_equal_units(scores)]
+        cov = directions @ self.cov @ directions.T
+        return model_covariance(scores, cov, "refit_robust", source.pearson)
 
     def restrict(self, null: Null) -> Restricted:
-        space, held = self.space, self.source.held
-        ratios = dict(zip(space.names, self.centre / np.sqrt(self.cov.diagonal()), strict=False))
-        # Far from zero, a variance still has its usual interval.
-        near = {name: reason for name, reason in held.items() if ratios[name] < _CLEAR}
+        space = self.space
         for i, value in zip(null.gamma, null.values, strict=True):
-            refused = near if value > 0 and i < space.n_own else held
-            refuse_left_out(refused, _involved(space, i), space)
-        if self.source.two_way:
-            _block(self.source, space, [*null.gamma, *null.beta])
+            # Far from zero, a variance still has its usual interval.
+            own = i < space.n_own and value > 0
+            if not (own and self.centre[i] >= FAR_FROM_ZERO * np.sqrt(self.cov[i, i])):
+                _refuse_held(self.source, space, i)
+        if self.source.sandwich.two_way:
+            _require_definite(self.source, space, null.fitted.cov, np.r_[null.gamma, null.beta])
         return super().restrict(null)
 
 
-def _block(source: Source, space: Space, positions: list[int]) -> Array:
-    """Their covariance. If clustering two ways has made it indefinite, that is refused here."""
-    block = space.all_covariances(source.cov)[np.ix_(positions, positions)]
-    if source.two_way and positions and not is_positive_definite(block):
-        names = check.quoted(space.names[i] for i in positions)
-        raise ValueError(f"The covariance of {names} is not positive definite. {TWO_WAY}")
-    return block
+def _refuse_held(source: Source, space: Space, i: int) -> None:
+    """Refuse to bound or test row `i` if the result held one of its parameters positive."""
+    for j in np.flatnonzero(space.direction(i)):
+        if (name := space.names[j]) in source.held:
+            raise ValueError(f"{name!r} cannot be bounded or tested: {HELD}")
+
+
+def _require_definite(source: Source, space: Space, cov: Array, rows: Array) -> None:
+    """Refuse a covariance that is not positive definite for these rows."""
+    if len(rows) and not is_positive_definite(cov[np.ix_(rows, rows)]):
+        cure = "Look for a redundant parameter, or for no more clusters than bounds."
+        raise ValueError(
+            f"cov must be positive definite for {check.quoted(space.names[i] for i in rows)}, with "
+            f"a condition number below {MAX_CONDITION:.0e}. "
+            + (TWO_WAY if source.sandwich.two_way else cure)
+        )
 
 
 def _terms(names: Sequence[str]) -> dict[str, tuple[str, ...]]:
-    """The columns of each term of a formula, which differ only by levels in square brackets."""
+    """Return the columns of each term, which differ only by levels in square brackets."""
     terms: dict[str, tuple[str, ...]] = {}
     for name in names:
         if (term := re.sub(r"\[[^\[\]]*\](?=:|$)", "", name)) != name:
             terms[term] = (*terms.get(term, ()), name)
     return terms
-
-
-def _involved(space: Space, i: int) -> list[str]:
-    return [space.names[j] for j in np.flatnonzero(space.direction(i))]

@@ -13,7 +13,7 @@ from lrcv import _arguments as check
 from lrcv._input.bounds import named_vector
 from lrcv._linalg import unit_diagonal
 from lrcv._models.estimates import from_linearmodels, from_pyfixest, from_statsmodels
-from lrcv._models.estimates.source import TWO_WAY, Source
+from lrcv._models.estimates.source import HELD, TWO_WAY, Source
 
 _REFUSED = {
     "pyblp": "pyblp estimates the standard deviations of random coefficients, whose score is zero "
@@ -21,17 +21,10 @@ _REFUSED = {
     "with lrcv.GMM.",
     "lrcv": "This is already lrcv's. Give the bounds to its model, and test the fit directly.",
 }
-_UNCHECKED = (
-    "lrcv cannot check how well this result's covariance is estimated, since the result keeps no "
-    "design and residuals from which it comes. Tests take it as it is."
-)
-_ONLY_COUNTED = (
-    "This result keeps only the number of its {0}s, so the check of a test's size takes them to be "
-    "alike. It cannot see whether a few {0}s carry an estimate."
-)
 
 
 def read_estimates(params: Any, cov: Any) -> Source:
+    """Return the estimates that can be used, from a result or from numbers."""
     packages = {kind.__module__.partition(".")[0] for kind in type(params).__mro__}
     if isinstance(params, pd.DataFrame | pd.Series | str):
         packages = set()
@@ -54,32 +47,26 @@ def read_estimates(params: Any, cov: Any) -> Source:
     if cov is not None:
         raise ValueError("Pass a fitted result or cov, not both. It has its own covariance.")
     source = reader(params)
-    if not source.equations and source.counted is None:
-        source = replace(source, notes=(*source.notes, _UNCHECKED))
-    elif not source.equations and source.counted and source.counted.scores is None:
-        source = replace(source, notes=(*source.notes, _ONLY_COUNTED.format(source.counted.unit)))
-    if source.df is not None and not 1 <= source.df < np.inf:
-        source = replace(source, df=None)
+    source.is_result = True
+    if count := source.sandwich.count:
+        source.df = count - 1
+    source.df = float(source.df) if source.df and 1 <= source.df < np.inf else None
     return _usable(source)
 
 
 def _why_not_arch(result: Any) -> str:
-    name, volatility = type(result).__name__, getattr(result, "model", result)
-    volatility = type(getattr(volatility, "volatility", None)).__name__
-    if name == "ARCHModelFixedResult":
-        return "This result's parameters were fixed, not estimated. Fit the model with lrcv.GARCHX."
-    if volatility not in ("NoneType", "ConstantVariance"):
-        return (
-            "arch's estimates are held within their bounds, so they are not normal there and "
-            "cannot be tested this way. Fit the model with lrcv.GARCHX instead."
-        )
-    for cov in "cov", "param_cov":
-        if hasattr(result, "params") and hasattr(result, cov):
-            return f"lrcv does not read arch's {name}. Pass its params and its {cov}."
-    return f"arch's {name} holds no estimates with a covariance. Pass params and cov."
+    """Return why a result of the arch package is refused, and what to do instead."""
+    volatility = getattr(getattr(result, "model", result), "volatility", None)
+    if type(volatility).__name__ in ("NoneType", "ConstantVariance"):
+        return f"lrcv does not read arch's {type(result).__name__}. Pass params and cov yourself."
+    return (
+        "arch holds a volatility model's parameters fixed or within their bounds, so they are not "
+        "normal there and cannot be tested this way. Fit the model with lrcv.GARCHX instead."
+    )
 
 
 def _given(params: Any, cov: Any) -> Source:
+    """Return the numbers that the user gave, after checking them."""
     labelled = isinstance(params, dict | pd.Series)
     names, values = named_vector(params, "params")
     if isinstance(cov, pd.DataFrame):
@@ -106,27 +93,29 @@ def _given(params: Any, cov: Any) -> Source:
 
 
 def _usable(source: Source) -> Source:
-    """Any part of a normal estimate is normal, so the rest can do without a faulty parameter."""
+    """Return the source without its faulty parameters. Any part of a normal estimate is normal."""
     check.known_names(source.names, source.names, "params")
-    faulty = ~(source.cov.diagonal() > 0) | ~np.isfinite(source.params + source.cov.diagonal())
-    reason = "it has no positive variance. Check that it was estimated, and is identified."
-    if source.two_way:
-        reason = f"it has no positive variance. {TWO_WAY}"
-    names = [source.names[i] for i in np.flatnonzero(faulty)]
-    left_out = {name: source.held.get(name, reason) for name in names} | source.left_out
-    kept = [i for i, name in enumerate(source.names) if name not in left_out]
+    # A sandwich has only rounding error for what one row or cluster alone identifies.
+    rounding = (1e-14 * source.params) ** 2
+    for each in source.influences:
+        rounding += 1e-12 * np.square(each.rows).sum(axis=0) * np.mean(each.residuals**2)
+    variances = source.cov.diagonal()
+    cure = "Check that it was estimated, and that more than one row or cluster identifies it."
+    if source.sandwich.two_way:
+        cure = TWO_WAY
+    for i in np.flatnonzero(~(variances > rounding) | np.isinf(variances)):
+        reason = HELD if source.names[i] in source.held else f"it has no positive variance. {cure}"
+        source.left_out.setdefault(source.names[i], reason)
+    kept = [i for i, name in enumerate(source.names) if name not in source.left_out]
     cov = source.cov[np.ix_(kept, kept)]
     if not kept or not np.isfinite(cov).all():
         raise ValueError(
-            "cov must be positive definite for some parameters, but is zero or not finite. "
-            + (TWO_WAY if source.two_way else "Check that the model is identified.")
+            f"cov must be positive definite for some parameters, but is zero or not finite. {cure}"
         )
     return replace(
         source,
         names=tuple(source.names[i] for i in kept),
         params=source.params[kept],
         cov=(cov + cov.T) / 2,
-        kept=np.isin(np.arange(len(source.names)), kept),
-        held={name: why for name, why in source.held.items() if name not in left_out},
-        left_out=left_out,
+        kept=np.eye(len(variances))[kept],
     )

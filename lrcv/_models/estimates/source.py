@@ -1,29 +1,39 @@
 """What every reader returns, and the steps that readers share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from lrcv._models.estimates.influence import Counted, Equation
+from lrcv._contract.influence import Influence
+from lrcv._models.estimates.sandwich import Sandwich
 from lrcv._typing import Array
 
-INSTRUMENTS = "The strength and number of the instruments are not checked. lrcv.GMM checks both."
 TWO_WAY = (
     "A two-way clustered covariance subtracts one sum from two others, and with few clusters can "
     "give a negative variance. Cluster one way, or refit it as an lrcv.Regression, which repairs "
     "it."
 )
-# A search has not converged if its next step would be this long, in standard errors.
-UNFINISHED = 0.01
+HELD = (
+    "statsmodels held it positive, so its estimate is not normal near zero. Write the likelihood "
+    "as an lrcv.Likelihood, with that bound. The other parameters can be named here, in bounds, "
+    "tests, conf_int(names) and table(names)."
+)
+# A search has not converged if it has this far to go, in standard errors. A shift of that much
+# takes a one-sided test from 5% to 6%.
+UNFINISHED = 0.1
+# Designs are in private attributes, which a result or another version of its package may lack.
+NOT_KEPT = AttributeError, NotImplementedError
 
 
-@dataclass(frozen=True)
+@dataclass
 class Source:
-    """`held` and `left_out` say why a name cannot be bounded or tested.
+    """Estimates and their covariance, with whatever the result keeps to check it by.
 
-    `equations` and `counted` are there if the result keeps enough to check its covariance. The
-    count serves the parameters that are in no equation. Both take all of the result's parameters,
-    of which `kept` marks those in `names`.
+    `influences` has one entry for each equation whose design is known. `scores` is each row's or
+    period's influence on `params`, where the covariance is the model's own or is over periods.
+    Both have a column for all of the result's parameters, and `kept` is the rows of the identity
+    for those in `names`. The `held` parameters were kept positive, and `left_out` says why each
+    of its names cannot be used at all.
     """
 
     names: tuple[str, ...]
@@ -32,16 +42,20 @@ class Source:
     cov_type: str = "supplied"
     nobs: int | None = None
     df: float | None = None
-    equations: Sequence[Equation] = ()
-    counted: Counted | None = None
-    two_way: bool = False
-    kept: Array | None = None
-    notes: tuple[str, ...] = ()
-    held: dict[str, str] = field(default_factory=dict)
+    uses_t: bool = False  # whether the result's own p-values are Student's
+    instrumented: bool = False
+    sandwich: Sandwich = field(default_factory=Sandwich)
+    influences: Sequence[Influence] = ()
+    scores: Array | None = None
+    pearson: Array | None = None  # residuals, scaled to have a mean square of 1 under the model
+    kept: Any = None
+    is_result: bool = False  # or else the user gave the numbers
+    held: Sequence[str] = ()
     left_out: dict[str, str] = field(default_factory=dict)
 
 
 def require_result(result: Any, attribute: str) -> None:
+    """Refuse an object that lacks this attribute of a fitted result."""
     if hasattr(result, attribute):
         return
     name = type(result).__name__
@@ -53,20 +67,14 @@ def require_result(result: Any, attribute: str) -> None:
     )
 
 
-def require_converged(converged: Any) -> None:
+def require_converged(converged: Any, cure: str = "more iterations") -> None:
+    """Refuse a result that did not converge."""
     if not converged:
         raise ValueError(
-            "The fitted result did not converge. Refit it with more iterations before testing."
+            f"The fitted result did not converge. Refit it with {cure} before testing."
         )
 
 
-def if_kept(read: Callable[[], list[Equation]]) -> list[Equation]:
-    """Designs are in private attributes, which another version of a package may not have."""
-    try:
-        return read()
-    except (AttributeError, NotImplementedError):
-        return []
-
-
 def as_names(labels: Any) -> tuple[str, ...]:
+    """Return labels as text. A colon joins the parts of an equation's label."""
     return tuple(":".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in labels)

@@ -1,6 +1,7 @@
 """The generalised method of moments, with a user's own moment conditions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -8,20 +9,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lrcv import _arguments as check
-from lrcv._contract.finding import unconverted
-from lrcv._fitting.information import flat_direction
-from lrcv._fitting.long_run import hac_lags, long_run_cov
-from lrcv._fitting.newton import maximise
+from lrcv._checks.gmm import flat_moments, j_test, weak_moments
+from lrcv._contract.finding import Finding
+from lrcv._contract.fitted import Null, Restricted
+from lrcv._contract.influence import Influence
+from lrcv._contract.space import Space
+from lrcv._fitting.equations import Equations
+from lrcv._fitting.long_run import hac_lags
+from lrcv._fitting.newton import Maximum
+from lrcv._fitting.quasi_likelihood import QuasiLikelihood
 from lrcv._inference.fit import Fit
 from lrcv._input.bounds import Bounds, read_start
-from lrcv._linalg import inverse, is_positive_definite
-from lrcv._models.gmm.flatness import doubts_about_flatness, refuse_standard_deviations
-from lrcv._models.gmm.moments import Moments, sizes
+from lrcv._keywords import explains_keywords
+from lrcv._models.gmm.estimation import Estimator
+from lrcv._models.gmm.influence import influence_on
+from lrcv._models.gmm.moments import Moments
 from lrcv._models.gmm.objective import Criterion
-from lrcv._models.gmm.problem import GMMProblem
 from lrcv._typing import Array
 
 
+@explains_keywords
 class GMM:
     """The generalised method of moments, within bounds.
 
@@ -31,23 +38,27 @@ class GMM:
 
     The moments must hold, be smooth, and have a Jacobian of full rank, on the bounds too. So enter
     a random coefficient by its variance, with integration nodes that are symmetric about 0. A
-    standard deviation has a zero derivative at 0, and is refused. The paper verifies its
-    assumptions for no GMM model.
+    standard deviation has a zero derivative at 0, and is refused unless it has no bound there and
+    its estimate is far from 0. The paper verifies its assumptions for no GMM model.
 
     With more moments than parameters, summaries report Hansen's J test that the moments hold. It is
     taken at the one-step estimate, so it is χ² on a bound too. It needs the optimal weight, so
     after a given one it uses the inverse of the moments' covariance at the estimate. It
-    rejects too often if the moments are weak.
+    rejects too often if the moments are weak. With too few rows for it to reject, the summary says
+    so, and gives no p-value.
 
-    A test warns, with its predicted size, if it would reject too often for one of these reasons:
+    A test warns in these cases, among others:
 
-    - **Many moments for the rows.** The optimal weight is then noisy, and the covariance too small
-      (Windmeijer 2005). A fixed weight cures that.
-    - **Weak moments.** The estimate is biased, and its covariance moves with its error. The test's
-      summary then reports Stock and Wright's (2000) S test of the same null, which holds however
-      weak they are. It is two-sided, gains nothing from the bounds, and also rejects if the moments
-      are false. The values that it does not reject are a confidence set, which may be unbounded.
-      No sample shows how endogenous a weak regressor is, so this warning errs towards caution.
+    - **Many moments for the rows.** The optimal weight is then imprecise, and the covariance too
+      small (Windmeijer 2005). A fixed weight cures that.
+    - **Weak moments.** The estimate is biased, and its covariance moves with its error. So lrcv
+      compares the evidence against a null with that of a score test which allows for both, and
+      warns if that is clearly less. The test's summary then reports Stock and Wright's (2000) S
+      test of the same null, which holds however weak the moments are. It is two-sided, gains
+      nothing from the bounds, and also rejects if the moments are false.
+
+    The search is local. If it ends where the moments' means are clearly not 0, it is repeated from
+    four other points. lrcv keeps a fit that is clearly better, and warns of one that is different.
 
     Parameters
     ----------
@@ -105,40 +116,46 @@ class GMM:
         moments, nobs = self._moments, self._moments.shape[0]
         lags = hac_lags(check.choice(cov, "cov", ("sandwich", "HAC")), maxlags, nobs)
         max_iter = check.integer(max_iter, "max_iter", 1)
-        refuse_standard_deviations(moments, moments.start)
-        weight, params, first = self._weight, moments.start, None
-        if weight is None:
-            first = Criterion(moments, _first_weight(moments.at(params).terms), 0, moments.space)
-            params = self._minimise(first, params, max_iter)
-            first = replace(first, estimate=params)
-            weight = _optimal_weight(moments.at(params).terms, lags)
-        criterion = Criterion(moments, weight, lags, moments.space, first=first)
-        params = self._minimise(criterion, params, max_iter)
-        refuse_standard_deviations(moments, params)  # another parameter may have hidden one before
-        doubts = tuple(doubts_about_flatness(moments, params))
-        if fault := criterion.fault(params):
-            raise ValueError(" ".join([fault, *doubts]))
-        fitted = GMMProblem(
+        criterion, findings = Estimator(moments, self._weight, lags, max_iter).solve()
+        findings += flat_moments(moments, criterion.estimate)
+        criterion.require_usable()
+        fitted = _Problem(
             name=f"GMM with {'a two-step' if self._weight is None else 'a given'} weight",
             space=moments.space,
             nobs=nobs,
-            objective=replace(criterion, estimate=params),
-            start=params,
-            units=np.ones(len(params)),
+            objective=criterion,
+            start=criterion.estimate,
+            units=np.ones(len(moments.start)),
             offset=None,
             score_cov=criterion.score_cov,
             cov_type=f"HAC ({lags} lags)" if cov == "HAC" else cov,
             max_iter=max_iter,
         ).estimate()
-        return Fit(replace(fitted, findings=unconverted(doubts)))
+        return Fit(replace(fitted, findings=(*findings, *j_test(criterion))))
 
-    def _minimise(self, criterion: Criterion, start: Array, max_iter: int) -> Array:
-        space = self._moments.space
-        return maximise(criterion, start, space.lower, space.upper, max_iter).params
+
+class _Problem(QuasiLikelihood):
+    """A GMM fit as a test sees it."""
+
+    objective: Criterion
+    expected = True
+
+    def _climb(self, start: Array, space: Space, equations: Equations | None = None) -> Maximum:
+        """Return the maximum, after telling the criterion which parameters a null holds still."""
+        within = copy(self)
+        within.objective = replace(self.objective, space=space)
+        return QuasiLikelihood._climb(within, start, space, equations)
+
+    def influence(self, directions: Array) -> Iterator[Influence]:
+        return influence_on(self.objective, self.maximum.params, directions)
+
+    def check(self, null: Null, restricted: Restricted) -> Iterator[Finding]:
+        irregular = [*super().check(null, restricted)]
+        yield from irregular or weak_moments(self.objective, self.maximum.params, null, restricted)
 
 
 def _given_weight(weight: Any, nobs: int, count: int) -> Array | None:
-    """For the moments' sums, and not their means."""
+    """Return the weight for the moments' sums, and not their means, or None for two steps."""
     if isinstance(weight, str):
         if weight != "optimal":
             raise ValueError(f'weight must be "optimal" or a matrix, not {weight!r}.')
@@ -150,20 +167,3 @@ def _given_weight(weight: Any, nobs: int, count: int) -> Array | None:
             f"{matrix.shape}."
         )
     return matrix / nobs
-
-
-def _first_weight(terms: Array) -> Array:
-    """The identity would depend on units, and do badly with correlated instruments."""
-    products = terms.T @ terms
-    return inverse(products) if is_positive_definite(products) else np.diag(sizes(terms) ** -2)
-
-
-def _optimal_weight(terms: Array, lags: int) -> Array:
-    covariance = long_run_cov(terms, lags)
-    if not is_positive_definite(covariance):
-        columns = np.flatnonzero(flat_direction(covariance) > 0.01).tolist()
-        raise ValueError(
-            f"The moments in columns {columns} are collinear or 0 at "
-            "the first step's estimate, so there is no optimal weight. Drop one of them."
-        )
-    return inverse(covariance)

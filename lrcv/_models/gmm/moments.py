@@ -4,12 +4,15 @@ from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
+from scipy.ndimage import convolve1d
 
 from lrcv import _arguments as check
 from lrcv._contract.space import Space
 from lrcv._fitting.differences import Differences, choose_steps
+from lrcv._fitting.long_run import long_run_cov
 from lrcv._fitting.memo import remember_last
 from lrcv._fitting.user_function import Function, UserFunction
+from lrcv._linalg import inverse, is_positive_definite
 from lrcv._typing import Array
 
 
@@ -17,6 +20,11 @@ def sizes(terms: Array) -> Array:
     """Return each moment's root mean square, or 1 where that is 0."""
     size = np.sqrt(np.mean(terms**2, axis=0))
     return np.where(size > 0, size, 1)
+
+
+def smoothed(rows: Array, lags: int) -> Array:
+    """Return what makes `a.T @ smoothed(b)` Newey and West's covariance of the sums of a and b."""
+    return convolve1d(rows, np.bartlett(2 * lags + 3), axis=0, mode="constant")
 
 
 def _as_columns(function: Function, params: Array) -> Array:
@@ -55,6 +63,7 @@ class Moments(UserFunction):
 
     @remember_last
     def at(self, params: Array) -> "Expansion":
+        """Return the moments at this point, with their derivatives."""
         return Expansion(self, params)
 
 
@@ -66,7 +75,30 @@ class Expansion:
         self.sums = self.terms.sum(axis=0)
         self._known = {params.tobytes(): self.sums}
 
+    @property
+    def plain_weight(self) -> Array:
+        """Return the inverse of the sum of gg′, or of its diagonal if it is singular.
+
+        The identity would depend on units, and do badly with correlated instruments.
+        """
+        products = self.terms.T @ self.terms
+        if is_positive_definite(products):
+            return inverse(products)
+        return np.diag(sizes(self.terms) ** -2 / len(self.terms))
+
+    def whitened(self, values: Array, lags: int) -> Array:
+        """Return `values` over a square root of the covariance of the sums, or NaN if singular."""
+        covariance = long_run_cov(self.terms, lags)
+        if not is_positive_definite(covariance):
+            return np.full(values.shape, np.nan)
+        return np.linalg.solve(np.linalg.cholesky(covariance), values)
+
+    def misfit(self, lags: int) -> float:
+        """Return the continuously updated criterion, which is χ² at the truth, or NaN."""
+        return np.sum(self.whitened(self.sums, lags) ** 2)
+
     def _sums(self, params: Array) -> Array:
+        """Return the moments' sums at another point, which is evaluated only once."""
         if (key := params.tobytes()) not in self._known:
             self._known[key] = self._moments(params).sum(axis=0)
         return self._known[key]
@@ -83,26 +115,22 @@ class Expansion:
         # Where the moments are linear, nothing else would stop the steps from growing.
         reach = 1e3 * np.maximum(abs(self.params), 1)
         near = np.clip([self.params - reach, self.params + reach], space.lower, space.upper)
-        return choose_steps(scaled, self.params, near[0], near[1], hint)
+        with np.errstate(over="ignore"):  # a linear moment has no curvature to divide by
+            return choose_steps(scaled, self.params, near[0], near[1], hint)
 
     @cached_property
     def steps(self) -> Array:
+        """Return the steps for finite differences here."""
         return self.choose(self._moments.hint)
 
     def differences(self, function: Callable[[Array], Array], share: float = 1) -> Differences:
+        """Return finite differences of `function`, over this share of the steps."""
         return Differences(function, self.params, self._moments.space, share * self.steps)
 
     @cached_property
     def jacobian(self) -> Array:
+        """Return the derivatives of the sums, with a row for each moment."""
         return self.differences(self._sums).scores()
-
-    def slopes(self, move: Array) -> Array:
-        """Return each row's derivatives along `move`, up to a positive factor."""
-        moments, lower, upper = self._moments, self._moments.space.lower, self._moments.space.upper
-        step = move / abs(move / self.steps).max()
-        centre = np.clip(self.params, lower + abs(step), upper - abs(step))
-        ends = np.clip([centre - step, centre + step], lower, upper)
-        return moments(ends[1]) - moments(ends[0])
 
     def jacobian_error(self) -> Array:
         """Return how much the Jacobian changes when the steps are halved."""

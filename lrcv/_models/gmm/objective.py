@@ -4,23 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lrcv._checks.likelihood import require_accurate
 from lrcv._contract.space import Space
 from lrcv._fitting.information import Irregularity, flat_direction, involved
 from lrcv._fitting.long_run import long_run_cov
 from lrcv._fitting.newton import Objective
 from lrcv._kernel.box_qp import solve_box_qp
-from lrcv._linalg import inverse, is_positive_definite
-from lrcv._models.gmm.moments import Moments
+from lrcv._linalg import is_positive_definite
+from lrcv._models.gmm.moments import Moments, sizes
 from lrcv._typing import Array
-
-_TOLERANCE = 1e-2  # halving the steps may change the Jacobian by this share in any direction
 
 
 @dataclass(frozen=True)
 class Criterion(Objective):
     """-½ s′Ws, where s sums the moments. Twice its fall under a null is the usual statistic.
 
-    `space` is where it is being maximised, and `estimate` its unrestricted maximum, once known.
+    `space` is where it is being maximised, and `estimate` its unrestricted maximum.
     If the weight was estimated, `first` is the criterion at whose estimate that was done.
     """
 
@@ -28,7 +27,7 @@ class Criterion(Objective):
     weight: Array
     lags: int
     space: Space
-    estimate: Array | None = None
+    estimate: Array
     first: "Criterion | None" = None
 
     def value(self, params: Array) -> float:
@@ -56,7 +55,14 @@ class Criterion(Objective):
         jacobian = self.moments.at(params).jacobian
         return jacobian.T @ self.weight @ jacobian
 
-    def score_cov(self, params: Array, _curvature: Array | None = None) -> Array:
+    def sensitivity(self, jacobian: Array) -> Array:
+        """Return the matrix that turns the moments' sums into minus the estimate's error."""
+        root = np.linalg.cholesky(self.weight).T
+        scale = sizes(root @ jacobian)
+        return np.linalg.pinv(root @ jacobian / scale) @ root / scale[:, None]
+
+    def score_cov(self, params: Array, _curvature: Array) -> Array:
+        """Return the score's covariance."""
         point = self.moments.at(params)
         return long_run_cov(point.terms @ self.weight @ point.jacobian, self.lags)
 
@@ -68,7 +74,6 @@ class Criterion(Objective):
 
     def restarts(self, params: Array) -> list[Array]:
         """Return the user's start for a search under a null. The first search began there."""
-        assert self.estimate is not None
         return [] if np.allclose(params, self.estimate, atol=0) else [self.moments.start]
 
     def irregularity(self, params: Array) -> Irregularity | None:
@@ -77,26 +82,20 @@ class Criterion(Objective):
             return None
         return Irregularity(flat_direction(information))
 
-    def fault(self, params: Array) -> str | None:
-        """Return why the Jacobian at an estimate cannot be used, or None if it can."""
-        space, information = self.moments.space, self.information(params)
-        error = self.moments.at(params).jacobian_error()
-        if not np.isfinite(error).all():
-            return (
-                "The derivatives are NaN or infinite at the estimate. Set bounds that keep the "
-                "parameters where moments_obs is defined."
+    def require_usable(self) -> None:
+        """Refuse an estimate at which the Jacobian is singular or inaccurate."""
+        if found := self.irregularity(self.estimate):
+            raise ValueError(
+                f"The moments do not identify {involved(self.space, found.parts)}: their means "
+                "are flat in that direction at the estimate. Drop a parameter, add a moment or try "
+                "another start. For a standard deviation, use the variance. Moments must be "
+                "smooth, with no indicator function."
             )
-        if not is_positive_definite(information):
-            return (
-                f"The moments do not identify {involved(space, flat_direction(information))}: "
-                "their means are flat in that direction at the estimate. Drop a parameter, add a "
-                "moment or try another start. Moments must be smooth, with no indicator function."
-            )
-        errors = (inverse(information) @ error.T @ self.weight @ error).diagonal()
-        if errors.sum() > _TOLERANCE**2:
-            return (
-                f"The numerical derivative for {space.names[errors.argmax()]!r} is mostly error "
-                "at the estimate: the moments do not identify it, or are not smooth or not precise "
-                "there. Fix any simulation draws, and tighten any inner tolerance."
-            )
-        return None
+        error = self.moments.at(self.estimate).jacobian_error()
+        require_accurate(
+            self.space,
+            error.T @ self.weight @ error,
+            self.information(self.estimate),
+            "Fix any simulation draws, and tighten any inner tolerance. For a standard deviation, "
+            "use the variance.",
+        )

@@ -2,31 +2,33 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, ClassVar
 
 import numpy as np
+from scipy.special import ndtri_exp
 
 from lrcv import _arguments as check
-from lrcv._contract.finding import unconverted
+from lrcv._checks.likelihood import model_covariance, one_signed_scores
+from lrcv._contract.finding import Finding
+from lrcv._contract.fitted import Curvature, Fitted, Null, Restricted
 from lrcv._contract.influence import Influence
 from lrcv._fitting.long_run import hac_lags
+from lrcv._fitting.newton import Maximum
 from lrcv._fitting.quasi_likelihood import QuasiLikelihood
 from lrcv._inference.fit import Fit
 from lrcv._input.bounds import Bounds, read_start
+from lrcv._keywords import explains_keywords
 from lrcv._linalg import is_positive_definite
 from lrcv._models.likelihood.objective import Function, UserObjective
 from lrcv._typing import Array
 
-_OUTER_PRODUCT = (
-    "The expected information, which replaces a Hessian that is not negative definite, is "
-    "estimated from the outer product of the scores. Tests then need a correctly specified "
-    'likelihood, and the one-step estimate may be far off, so use method="auto", and not "ssci" or '
-    '"clr", which rest on it. If no estimate is on a bound, this is not a maximum: try another '
-    "start."
-)
+# With no event, a rate's exact 95% interval ends where the log-likelihood has fallen by -log 0.025.
+# This many times the reciprocal of its slope is the standard error that gives the same interval.
+_NO_EVENT_ERROR = 1.882
 
 
+@explains_keywords
 class Likelihood:
     """Any smooth log-likelihood or quasi-log-likelihood, written as a plain function.
 
@@ -35,6 +37,10 @@ class Likelihood:
     refuses an estimate at which that fails, and warns if it fails at the restricted fit or on a
     nearby bound, but cannot prove that it holds. It also refuses an estimate at which numerical
     derivatives are unreliable, as at a kink or with nearly collinear variables.
+
+    A rate whose event never happened has no information that derivatives can see. If its terms are
+    log-probabilities, and so are 0 at the estimate, its p-value is the probability of no event.
+    The 95% interval after n trials then ends near 3/n.
 
     Parameters
     ----------
@@ -56,7 +62,7 @@ class Likelihood:
     --------
     >>> import numpy as np, lrcv
     >>> y = np.random.default_rng(0).normal(1, 0.9, 300)
-    >>> def loglike_obs(params):  # noise of known variance 1, and perhaps more
+    >>> def loglike_obs(params):  # errors of known variance 1, and perhaps more
     ...     mean, extra = params
     ...     return -0.5 * (np.log(1 + extra) + (y - mean) ** 2 / (1 + extra))
     >>> model = lrcv.Likelihood(loglike_obs, {"mean": 0, "extra": 1}, bounds={"extra": (0, None)})
@@ -85,7 +91,8 @@ class Likelihood:
         ----------
         cov
             ``"sandwich"`` estimates Σ by the outer product of the scores, ``"HAC"`` allows for
-            their autocorrelation too, and ``"nonrobust"`` takes Σ = Ω.
+            their autocorrelation too, and ``"nonrobust"`` takes Σ = Ω. A test then warns if the
+            scores vary clearly more than that allows.
         maxlags
             As in :meth:`Regression.fit`.
         max_iter
@@ -105,33 +112,76 @@ class Likelihood:
             score_cov=partial(objective.score_cov, None if cov == "nonrobust" else lags),
             cov_type=f"HAC ({lags} lags)" if cov == "HAC" else cov,
             max_iter=check.integer(max_iter, "max_iter", 1),
-            shares=None if cov == "nonrobust" else objective.shares,
+            shares=objective.shares,
             lags=lags,
         ).estimate()
         replaced = estimate.hessian_fallback and not estimate.failure
         if replaced and not is_positive_definite(objective.expected_information(estimate.params)):
-            estimate = replace(estimate, findings=unconverted([_OUTER_PRODUCT]))
+            on_bound = self._space.on_bound(estimate.params).any()
+            found = Finding("outer_product", "avoid_one_step" if on_bound else "another_start")
+            estimate = replace(estimate, findings=(*estimate.findings, found))
         return Fit(estimate)
 
 
 @dataclass(kw_only=True)
 class _UserLikelihood(QuasiLikelihood):
+    """A user's likelihood as a test sees it."""
+
     objective: UserObjective
     lags: int
+    cures: ClassVar = {
+        "any": "trust_likelihood",
+        "persistent_scores": "smaller_level",
+        "many_lags": "smaller_level",
+    }
+
+    @cached_property
+    def no_events(self) -> list[int]:
+        """Return the positions of the rates whose event never happened."""
+        return self.objective.held(self.maximum.params)
+
+    def _summarise(self, maximum: Maximum, kind: Curvature = "safe") -> Fitted:
+        """Return the fit, with the variance of each rate that had no event set by its slope."""
+        fitted = super()._summarise(maximum, kind)
+        held = self.objective.held(maximum.params)
+        variances = (_NO_EVENT_ERROR / self.objective.scores(maximum.params)[:, held].sum(0)) ** 2
+        fitted.cov[held, held] = fitted.inverse_hessian[held, held] = variances
+        notes = [Finding("no_events", names=(self.space.names[i],)) for i in held]
+        return replace(fitted, findings=(*fitted.findings, *notes))
+
+    def restrict(self, null: Null) -> Restricted:
+        """Return the fit under the null. A rate that had no event gets its exact p-value."""
+        found = super().restrict(null)
+        if len(null.gamma) > 1 or null.gamma[0] not in self.no_events:
+            return found
+        # The probability of no event is exp(-LR / 2). This is the t-ratio with that p-value.
+        ratio = min(ndtri_exp(-found.statistic / 2 - (0 if null.side else np.log(2))), 0)
+        return replace(found, statistic=ratio**2, excess=found.statistic - ratio**2)
+
+    def check(self, null: Null, restricted: Restricted) -> Iterator[Finding]:
+        yield from super().check(null, restricted)
+        params = self.maximum.params
+        if self.space.on_bound(params).any():
+            pushing = self.objective.pushing_out(params)
+            pushing[:, self.no_events] = False
+            yield from one_signed_scores(null, self.objective.scores(params) * pushing)
 
     def influence(self, directions: Array) -> Iterator[Influence]:
         """Yield the rows' influence, and again with its skewness if the estimate is on a bound.
 
         Skewed scores, as a variance's are, have a small outer product when their sum is low.
         """
+        if directions[:, self.no_events].any():
+            return
         params = self.maximum.params
-        for plain in super().influence(directions):
-            scores = self.objective.scores(params) @ self._bread @ directions.T
-            scores -= scores.mean(axis=0)
-            lags = dict.fromkeys(["persistent_scores", "many_lags"], "model_dependence")
-            yield replace(
-                plain, cures={**plain.cures, **lags}, lags=self.lags or None, scores=scores
-            )
-            on_bound = self.space.on_bound(params)[directions.any(axis=0)].all()
-            if len(directions) == 1 and on_bound and scores.any():
-                yield replace(plain, skewness=(scores**3).sum() / (scores**2).sum() ** 1.5)
+        scores = self.objective.scores(params) @ self._bread @ directions.T
+        scores -= scores.mean(axis=0)
+        if self.cov_type == "nonrobust":
+            cov = directions @ self._bread @ directions.T
+            yield from model_covariance(scores, cov, "use_sandwich")
+            return
+        [plain] = super().influence(directions)
+        yield replace(plain, lags=self.lags or None, scores=scores)
+        on_bound = self.space.on_bound(params)[directions.any(axis=0)].all()
+        if len(directions) == 1 and on_bound and scores.any():
+            yield replace(plain, skewness=(scores**3).sum() / (scores**2).sum() ** 1.5)

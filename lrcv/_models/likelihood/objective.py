@@ -5,30 +5,23 @@ from typing import Any
 import numpy as np
 from scipy.linalg import eigh
 
+from lrcv._checks.likelihood import largest_ratio, require_accurate
 from lrcv._contract.influence import effective_count
 from lrcv._contract.space import Space
 from lrcv._fitting.differences import Differences, choose_steps
-from lrcv._fitting.information import Irregularity, flat_direction, involved, unidentified
+from lrcv._fitting.information import Irregularity, flat_direction, unidentified
 from lrcv._fitting.long_run import long_run_cov
 from lrcv._fitting.memo import remember_last
 from lrcv._fitting.newton import Objective
+from lrcv._fitting.quasi_likelihood import holding
 from lrcv._fitting.user_function import Function, UserFunction
 from lrcv._linalg import inverse, is_positive_definite
 from lrcv._typing import Array
 
-# Halving the steps may change a derivative by this share in any direction. That change is mostly
-# the rounding error of the halved steps, which is several times the error of the full ones.
-_TOLERANCE = 1e-2
 _FLAT = 1e-9  # the least variance of the score over the curvature, relative to other directions
-_ERRATIC = 0.1  # a score that changes by this share with the step is truly zero or infinite
+ERRATIC_SCORE = 0.1  # a score that changes by this share with the step is truly zero or infinite
 _PROBE = 0.01  # standard errors
 _FITTED_EXACTLY = 5  # the most observations that may have no score because they are fitted exactly
-
-
-def _ratios(matrix: Array, metric: Array) -> tuple[Array, Array]:
-    """Return the eigenvalues of `matrix` relative to `metric`, and the parameters' parts."""
-    values, vectors = eigh(matrix, metric)
-    return abs(values), abs(vectors.T) * np.sqrt(metric.diagonal())
 
 
 class UserObjective(Objective):
@@ -69,8 +62,10 @@ class UserObjective(Objective):
 
     @remember_last
     def _steps(self, params: Array) -> Array:
+        """Return the best steps for finite differences here."""
         terms, space = self._terms, self._space
-        return choose_steps(terms, params, space.lower, space.upper, terms.first_steps)
+        with np.errstate(over="ignore"):  # with no curvature, a step grows until it is cut short
+            return choose_steps(terms, params, space.lower, space.upper, terms.first_steps)
 
     def _differences(self, function: Any, params: Array, share: float = 1) -> Differences:
         """Return finite differences of `function`, over this share of the best steps."""
@@ -97,6 +92,7 @@ class UserObjective(Objective):
 
     @remember_last
     def _at(self, params: Array) -> tuple[Array, Array]:
+        """Return each term's score, and minus the Hessian, by the best steps."""
         return self._measure(params, 1)
 
     def derivatives(self, params: Array) -> tuple[Array, Array]:
@@ -107,7 +103,8 @@ class UserObjective(Objective):
         """Return the score's variance over the curvature, about 1 at a true likelihood's peak."""
         scores, curvature = self._at(params)
         variances, curvatures = (scores**2).sum(axis=0), np.abs(curvature.diagonal())
-        known = (variances > 0) & (curvatures > 0)
+        # A likelihood that is linear in a parameter has only rounding error for its curvature.
+        known = (variances > 0) & (curvatures * abs(self._steps(params)) > _FLAT * variances**0.5)
         return float(np.median(variances[known] / curvatures[known])) if known.any() else 1.0
 
     def unit(self, params: Array) -> float:
@@ -151,6 +148,7 @@ class UserObjective(Objective):
         return gram
 
     def scores(self, params: Array) -> Array:
+        """Return each term's score."""
         return self._at(params)[0]
 
     def shares(self, params: Array, move: Array) -> Array:
@@ -191,19 +189,36 @@ class UserObjective(Objective):
         error = long_run_cov(other - scores, 0)
 
         def fault(gram: Array) -> Array | None:
-            if (erratic := error.diagonal() > _ERRATIC**2 * gram.diagonal()).any():
+            if (erratic := error.diagonal() > ERRATIC_SCORE**2 * gram.diagonal()).any():
                 return 1.0 * erratic
             if not is_positive_definite(gram):
                 return flat_direction(gram)
-            ratios, parts = _ratios(error, gram)
-            return parts[ratios.argmax()] if ratios.max() > _ERRATIC**2 else None
+            ratio, parts = largest_ratio(error, gram)
+            return parts if ratio > ERRATIC_SCORE**2 else None
 
         if fault(long_run_cov(scores, 0)) is None or (parts := fault(self._gram(params))) is None:
             return None
         # An infinite slope gives the same scores at half the step, but larger. Rounding does not.
         full, half = scores[:, parts.argmax()], other[:, parts.argmax()]
         alike = full @ half > 0.99 * np.linalg.norm(full) * np.linalg.norm(half)
-        return Irregularity(parts, bool(alike and full @ half > (1 + _ERRATIC) * (full @ full)))
+        return Irregularity(
+            parts, bool(alike and full @ half > (1 + ERRATIC_SCORE) * (full @ full))
+        )
+
+    def pushing_out(self, params: Array) -> Array:
+        """Return where a term pushes a parameter out of its bound, if no term pulls it in."""
+        scores = self.scores(params)
+        inwards = scores * ((params == self._space.lower) - 1.0 * (params == self._space.upper))
+        rounding = 1e-6 * abs(scores).max(axis=0)
+        return (inwards < -rounding) & (inwards <= rounding).all(axis=0)
+
+    def held(self, params: Array) -> list[int]:
+        """Return the rates whose event never happened. No derivative has their information.
+
+        Every term that such a rate moves is the logarithm of a probability of 1.
+        """
+        pushing, uncertain = self.pushing_out(params), abs(self._terms(params)) > 1e-9
+        return np.flatnonzero(pushing.any(axis=0) & ~(uncertain @ pushing)).tolist()
 
     def restarts(self, params: Array) -> list[Array]:
         return [self._terms.start]
@@ -214,55 +229,33 @@ class UserObjective(Objective):
         Every estimate passes through here, a refitted one too.
         """
         self._check_analytic(params)
-        self._check_accuracy(params, curvature)
-        return curvature if lags is None else long_run_cov(self.scores(params), lags)
+        (scores, hessian), (other_scores, other) = self._at(params), self._measure(params, 0.5)
+        held = self.held(params)
+        gram, free = holding(held, self._gram(params)), ~np.isin(range(len(params)), held)
+        cure = "Drop a parameter, centre nearly collinear variables, or pass score_obs and hessian."
+        require_accurate(self._space, long_run_cov(other_scores - scores, 0), gram, cure)
+        require_accurate(
+            self._space, (other - hessian) * np.outer(free, free), curvature, cure, power=1
+        )
+        ratios, directions = eigh(gram, curvature)
+        if ratios[0] < _FLAT * ratios[-1]:
+            raise unidentified(self._space, abs(directions[:, 0]) * np.sqrt(curvature.diagonal()))
+        return curvature if lags is None else long_run_cov(scores, lags)
 
     def _check_analytic(self, params: Array) -> None:
         """Refuse a wrong analytic derivative, which would give a wrong test with no other sign."""
-        if not (self._scores or self._hessian):
-            return
-        full, half = (self._differences(self._terms, params, share) for share in (1, 0.5))
-        wrong = {}
-        if self._scores:
-            scores = full.scores()
-            gap, size, error = np.linalg.norm(
-                [self._scores(params) - scores, scores, half.scores() - scores], axis=1
-            )
-            wrong["score_obs"] = ~(gap <= 1e-4 * size + 10 * error)
-        if self._hessian:
-            hessian = full.hessian()
-            size, error = np.sqrt(np.abs(hessian.diagonal())), np.abs(half.hessian() - hessian)
-            gap = np.abs(self._at(params)[1] + hessian)
-            wrong["hessian"] = ~(gap <= 1e-3 * np.outer(size, size) + 10 * error).all(axis=0)
-        for name, columns in wrong.items():
-            if columns.any():
+        # The steps put the Hessian's rows on one scale.
+        for name, given, derivative, scale in (
+            ("score_obs", self._scores, Differences.scores, 1),
+            ("hessian", self._hessian, Differences.hessian, self._steps(params)[:, None]),
+        ):
+            if given is None:
+                continue
+            full, half = (derivative(self._differences(self._terms, params, s)) for s in (1, 0.5))
+            compared = np.array([given(params) - full, full, half - full]) * scale
+            gap, size, error = np.linalg.norm(compared, axis=1)
+            if (wrong := ~(gap <= 3e-4 * size + 10 * error)).any():
                 raise ValueError(
                     f"{name} disagrees with the numerical derivative of loglike_obs for "
-                    f"{self._space.names[columns.argmax()]!r}. Correct it, or leave it out."
+                    f"{self._space.names[wrong.argmax()]!r}. Correct it, or leave it out."
                 )
-
-    def _check_accuracy(self, params: Array, metric: Array) -> None:
-        """Refuse inaccurate derivatives, whose error can pass for information."""
-        (scores, curvature), (other_scores, other) = self._at(params), self._measure(params, 0.5)
-        gram = self._gram(params)
-        if not (np.isfinite(other_scores).all() and np.isfinite(other - curvature).all()):
-            raise ValueError(
-                "The derivatives are NaN or infinite at the estimate. Set bounds that keep the "
-                "parameters where loglike_obs is defined."
-            )
-        for error, size, tolerance in (
-            (long_run_cov(other_scores - scores, 0), gram, _TOLERANCE**2),
-            (other - curvature, metric, _TOLERANCE),
-        ):
-            ratios, parts = _ratios(error, size)
-            if ratios.max() > tolerance:
-                names = involved(self._space, parts[ratios.argmax()])
-                raise ValueError(
-                    f"The numerical derivatives for {names} are mostly error at the "
-                    "estimate: the data do not identify them, or loglike_obs is not smooth or not "
-                    "precise there. Drop a parameter, centre nearly collinear variables, or pass "
-                    "score_obs and hessian."
-                )
-        ratios, parts = _ratios(gram, metric)
-        if ratios.min() < _FLAT * ratios.max():
-            raise unidentified(self._space, parts[ratios.argmin()])

@@ -96,7 +96,7 @@ def test_six_clusters_are_found_with_their_design(make):
     assert "6 clusters" in message
     # Even six equal clusters are this bad, and these are only a little worse.
     assert 2 * stats.t(5).sf(1.96) - 0.01 < predicted(message) < 0.2
-    assert not re.search("keeps (only|no)", " ".join(fit.summary().split()))
+    assert not re.search("reads only|cannot check", " ".join(fit.summary().split()))
     assert "Degrees of freedom 5 " in " ".join(model.fit(use_t=True).summary().split())
 
 
@@ -113,7 +113,7 @@ def test_a_bare_count_of_clusters_predicts_students_law_and_use_t_cures_it(make)
     message = warning(model.fit(), "b")
     assert predicted(message) == pytest.approx(2 * stats.t(5).sf(1.96), abs=0.005)
     assert "use_t=True" in message
-    assert "only the number of its clusters" in model.fit(use_t=True).lr_test("b").notes[0]
+    assert "only the number of its clusters" in str(model.fit(use_t=True).lr_test("b").notes)
 
 
 def test_use_t_is_named_only_where_it_ends_the_warning():
@@ -136,12 +136,12 @@ def test_use_t_is_named_only_where_it_ends_the_warning():
     "make",
     [
         lambda: without_data(ols("HC1")),
-        lambda: smf.logit("high ~ a + b", DATA).fit(disp=0),
+        lambda: without_data(smf.logit("high ~ a + b", DATA).fit(disp=0)),
         lambda: pf().feols(OLS, DATA, "hetero", lean=True),
     ],
 )
 def test_what_cannot_be_checked_gets_a_note_and_no_warning(make):
-    assert "cannot check" in estimates(make).fit().lr_test("b", method="ssci").notes[0]
+    assert "cannot check" in str(estimates(make).fit().lr_test("b", method="ssci").notes)
 
 
 @pytest.mark.parametrize(
@@ -160,7 +160,6 @@ def test_what_cannot_be_checked_gets_a_note_and_no_warning(make):
             cov_type="kernel", debiased=False, count_effects=False, auto_df=False
         ),
         lambda: lm.IV2SLS.from_formula(IV, DATA, weights=DATA.w).fit(cov_type="kernel"),
-        lambda: lm.IVGMM.from_formula(IV, DATA).fit(**LM),
         *(
             lambda kind=kind, keys=keys: pf().feols(
                 "y ~ a + b | firm",
@@ -175,8 +174,7 @@ def test_what_cannot_be_checked_gets_a_note_and_no_warning(make):
 )
 def test_the_sandwich_that_is_checked_gives_the_results_own_variance(make):
     source = estimates(make)._source
-    (equation,) = source.equations
-    found = equation.influence
+    (found,) = source.influences
     if found.weights is None:
         pooled = found.residuals @ found.residuals / found.design.unexplained.sum()
         variances = pooled * np.square(found.rows).sum(axis=0)
@@ -197,7 +195,9 @@ def test_the_sandwich_that_is_checked_gives_the_results_own_variance(make):
 )
 def test_a_covariance_over_twelve_periods_counts_those_and_not_the_rows(make):
     fitted = estimates(make).fit()._fitted
-    laws = laws_of(fitted, fitted.space.direction(fitted.space.names.index("b"))[None])
+    i = fitted.space.names.index("b")
+    laws = laws_of(fitted, fitted.space.direction(i)[None], fitted.cov[i, [i]])
+    assert fitted.unused_df == 11
     assert max(law.df for law in laws) < 11
     assert {law.facts["count"] for law in laws} == {12}
 
@@ -206,7 +206,7 @@ def test_a_covariance_over_twelve_periods_counts_those_and_not_the_rows(make):
     ("make", "cure"),
     [
         (lambda: pf().feols("y ~ law + b | firm + year", DATA, {"CRV1": "firm"}), "jackknife"),
-        (lambda: pf().feols("y ~ law + b | firm | a ~ z", DATA, {"CRV1": "firm"}), "more data"),
+        (lambda: pf().feols("y ~ law + b | firm | a ~ z", DATA, {"CRV1": "firm"}), "not report"),
         (
             lambda: lm.PanelOLS.from_formula(TWO_WAY + " + law", PANEL).fit(
                 cov_type="clustered", cluster_entity=True
@@ -221,6 +221,7 @@ def test_one_treated_cluster_warns_for_its_own_effect_alone(make, cure):
     message = warning(fit, "law")
     assert predicted(message) > 0.5
     assert cure in message
+    assert re.search("comes from (cluster 3|the cluster of row)", message)
 
 
 def test_a_result_gets_the_prediction_that_regression_does():
@@ -230,7 +231,7 @@ def test_a_result_gets_the_prediction_that_regression_does():
     assert predicted(warning(theirs, "few")) == predicted(warning(ours, "few"))
 
 
-def test_the_correction_by_hand_brings_the_size_down():
+def test_the_smaller_level_brings_the_size_down():
     """Three of 30 clusters are treated, in a model that lrcv.Regression cannot refit."""
     rng, groups, t_ratios = np.random.default_rng(0), np.repeat(range(30), 10), []
     design = sm.add_constant(1.0 * (groups < 3))
@@ -239,10 +240,48 @@ def test_the_correction_by_hand_brings_the_size_down():
         result = model.fit([3, 0], disp=0, cov_type="cluster", cov_kwds={"groups": groups})
         t_ratios.append(abs(result.tvalues[1]))
     message = warning(lrcv.Estimates(result).fit(use_t=True), "x1")
-    factor, df = map(
-        float, re.search(r"([\d.]+) times its covariance and df=(\S+),", message).groups()
-    )
+    level = float(re.search(r"below ([\d.e-]+)\. ", message)[1])
     rate = np.mean(t_ratios > stats.t(29).isf(0.025))
     assert rate == pytest.approx(predicted(message), abs=3 * np.sqrt(0.2 * 0.8 / 300))
-    cured = np.mean(t_ratios / np.sqrt(factor) > stats.t(df).isf(0.025))
+    cured = np.mean(t_ratios > stats.t(29).isf(level / 2))
     assert cured < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 300) < rate
+
+
+@pytest.mark.parametrize("cov", ["HC2", "HC3"])
+def test_leverage_weights_get_the_prediction_that_regression_does(cov):
+    formula, data = "y ~ a + few", DATA.assign(few=1.0 * (DATA.row < 4)).set_index(DATA.row + 900)
+    ours = warning(lrcv.Regression.from_formula(formula, data).fit(cov), "few")
+    theirs = warning(estimates(lambda: smf.ols(formula, data).fit(cov_type=cov)).fit(), "few")
+    assert predicted(theirs) == pytest.approx(predicted(ours), abs=0.011)
+    assert "comes from row 90" in theirs
+
+
+def test_driscoll_kraay_has_the_same_degrees_of_freedom_in_any_order_of_the_rows():
+    rows = DATA.sort_values("year")
+    options = {"time": rows.year.values - 2000, "maxlags": 1}
+    model = estimates(lambda: smf.ols(OLS, rows).fit(cov_type="hac-groupsum", cov_kwds=options))
+    assert "Degrees of freedom 11 " in " ".join(model.fit(use_t=True).summary().split())
+
+
+@pytest.mark.parametrize(
+    ("make", "noted"),
+    [
+        (lambda: ols("nonrobust"), True),
+        (lambda: pf().feols(OLS, DATA, {"CRV3": "firm"}), True),
+        (lambda: lm.PooledOLS.from_formula(OLS, PANEL).fit(), True),
+        (lambda: ols("HC1"), False),
+        (lambda: pf().fepois("count ~ a + b", DATA, "hetero"), False),
+    ],
+)
+def test_a_note_names_use_t_if_the_results_own_law_is_students(make, noted):
+    model = estimates(make)
+    notes = [str(model.fit(use_t=t).lr_test("b", method="ssci").notes) for t in BOTH]
+    assert ["use_t" in each for each in notes] == [noted, False]
+
+
+@pytest.mark.parametrize("prepare", [lambda result: result, without_data])
+def test_a_level_with_one_row_has_no_standard_error(prepare):
+    data = DATA.assign(level=np.minimum(DATA.row, 1))
+    fit = estimates(lambda: prepare(smf.ols("y ~ 0 + C(level)", data).fit(cov_type="HC1"))).fit()
+    assert list(fit.std_err.index) == ["C(level)[1]"]
+    assert "left out 1 of the parameters" in " ".join(fit.summary().split())

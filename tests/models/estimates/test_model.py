@@ -52,10 +52,17 @@ def test_a_labelled_covariance_is_matched_by_name():
     assert "Observations" not in fit.summary()
 
 
-def test_an_estimate_exactly_on_its_bound_warns():
-    with pytest.warns(lrcv.InferenceWarning, match="'x1' is exactly on its bound"):
-        fit = lrcv.Estimates([1, 0], np.eye(2), bounds={"x1": (0, None)}).fit()
-    assert "looks constrained" in fit.lr_test("x0").notes[0]
+def test_a_robust_regression_is_accepted_once_it_is_near_its_limit():
+    """RLM stops on its deviance, which depends on the units of y."""
+    rng = np.random.default_rng(0)
+    x = sm.add_constant(rng.uniform(20, 60, 400))
+    for _ in range(10):
+        model = sm.RLM(x @ [1e4, 200] + 1e4 * rng.standard_t(4, 400), x)
+        fit, limit = lrcv.Estimates(model.fit()).fit(), model.fit(conv="coefs", tol=1e-5)
+        assert (abs(fit.params - limit.params) < 0.1 * limit.bse).all()
+    with pytest.raises(ValueError, match='conv="coefs"'):
+        lrcv.Estimates(sm.RLM(Y**3, X).fit(maxiter=2))
+    lrcv.Estimates(sm.RLM(Y**3, X).fit(conv="coefs"))
 
 
 @pytest.mark.parametrize(
@@ -86,9 +93,12 @@ def test_a_result_that_did_not_converge_is_refused(make):
         (lambda: RollingOLS(Y, X, 100).fit(), "a fit for each window"),
         (lambda: sm.OLS(Y, X).fit().t_test("a = 0"), "does not hold one set of estimates"),
         (lambda: sm.tsa.SARIMAX(Y).filter([0.1, 1], cov_type="none"), "has no covariance"),
-        (lambda: DynamicOLS(Y.cumsum(), X[["a"]].cumsum(), lags=1, leads=1).fit(), "and its cov"),
-        (lambda: arch_model(Y, rescale=False).fix([0, 1, 0.1, 0.5]), "fixed, not estimated"),
-        (lambda: ADF(Y), "holds no estimates"),
+        (
+            lambda: DynamicOLS(Y.cumsum(), X[["a"]].cumsum(), lags=1, leads=1).fit(),
+            "Pass params and cov",
+        ),
+        (lambda: arch_model(Y, rescale=False).fix([0, 1, 0.1, 0.5]), "fixed or within"),
+        (lambda: ADF(Y), "does not read arch's ADF"),
         (lambda: linearmodels.TradedFactorModel(X[["b", "c"]], X[["a"]]).fit(), "risk premia"),
     ],
 )

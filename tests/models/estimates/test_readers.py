@@ -129,15 +129,41 @@ def test_a_penalised_result_is_refused(make):
 def test_a_parameter_held_positive_can_be_neither_bounded_nor_tested(make, held, free, cure):
     result = quietly(make)
     fit = lrcv.Estimates(result, bounds={free: (0, None)}).fit()
-    fit.lr_test(free, method="ssci")
+    with warnings.catch_warnings(action="ignore", category=lrcv.InferenceWarning):
+        fit.lr_test(free, method="ssci")
     for attempt in (
         lambda: lrcv.Estimates(result, bounds={held: (0, None)}),
         lambda: lrcv.Estimates(result, bounds={f"`{held}` - `{free}`": (0, None)}),
         lambda: fit.lr_test(held),
         lambda: fit.compare([f"2 * `{held}`"]),
     ):
-        with pytest.raises(ValueError, match=f"{held!r} cannot be bounded or tested.*lrcv.{cure}"):
+        with pytest.raises(ValueError, match=f"{held}`?' cannot be bounded or tested.*lrcv.{cure}"):
             attempt()
+
+
+def test_the_variance_ratios_of_a_mixed_model_are_left_out():
+    result = quietly(lambda: smf.mixedlm("y ~ a", DATA, groups="firm", re_formula="a").fit())
+    fit = lrcv.Estimates(result).fit()
+    assert fit.params.to_dict() == result.fe_params.to_dict()
+    with pytest.raises(ValueError, match=r"ratio to the residual variance.*MixedModel"):
+        fit.conf_int("firm Var")
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: smf.negativebinomial("count ~ a", DATA).fit(disp=0),
+        lambda: sm.GeneralizedPoisson(DATA["count"], DATA[["a"]]).fit(disp=0),
+        lambda: smf.glm("y ~ a + b", DATA).fit_constrained("a = 0.5"),
+        lambda: smf.ols("y ~ a + I(2 * a) + b", DATA).fit(cov_type="HC0"),
+        lambda: sm.tsa.VARMAX(DATA[["y", "b"]][:40]).fit(disp=0, maxiter=2),
+    ],
+)
+def test_a_result_without_its_data_gives_the_same_estimates(make):
+    result = quietly(make)
+    whole = lrcv.Estimates(result).fit()
+    result.remove_data()
+    np.testing.assert_array_equal(lrcv.Estimates(result).fit().std_err, whole.std_err)
 
 
 def test_a_variance_far_from_zero_keeps_its_interval():

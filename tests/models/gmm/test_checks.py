@@ -62,22 +62,38 @@ def test_j_leaves_out_what_a_binding_bound_adds_to_the_criterion():
 def test_s_is_the_continuously_updated_criterion_under_the_null():
     y, x, z = sample(np.random.default_rng(0), 300, 4, 1, 0.8)
     x = np.c_[x, z[:, 0] + z[:, 1] + y / 4]
-    test, message = run(lrcv.GMM(partial(linear, y, x, z), [0, 0]), {"x0": 1})
-    peer = IVGMMCUE(y - x[:, 0], None, x[:, 1], z, center=False).fit()
+    test, message = run(lrcv.GMM(partial(linear, y, x, z), [0, 0]), {"x0": -1})
+    peer = IVGMMCUE(y + x[:, 0], None, x[:, 1], z, center=False).fit()
     assert "S test" in message
     assert reported(test.notes, "S") == (3, peer.j_stat.stat)
 
 
-def test_weak_moments_warn_and_the_s_test_holds_its_level():
+@pytest.mark.parametrize("rho", [0, 0.9])
+def test_weak_moments_warn_where_they_do_harm(rho):
     rng, found = np.random.default_rng(0), []
-    for _ in range(60):
-        model = lrcv.GMM(partial(linear, *sample(rng, 200, 5, 1, 0.9)), [0])
+    for _ in range(80):
+        model = lrcv.GMM(partial(linear, *sample(rng, 500, 5, 1, rho)), [0])
         test, message = run(model, {"x0": 1})
-        statistic = reported(test.notes, "S")[1].expected if message else 0
-        found.append((test.reject, "weakly" in message, statistic > 11.07))
+        by_s = reported(test.notes, "S")[1].expected > 11.07 if "S test" in message else test.reject
+        found.append((test.reject, bool(message), by_s))
     rate, warned, by_s = np.mean(found, axis=0)
-    assert by_s < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 60) < rate
-    assert warned > 0.9
+    limit = 0.05 + 3 * np.sqrt(0.05 * 0.95 / 80)
+    assert by_s < limit
+    assert rate > limit if rho else warned < 0.2
+
+
+def test_a_j_test_that_cannot_reject_has_no_p_value():
+    y, x, z = sample(np.random.default_rng(0), 1000, 9, 300, 0.5)
+
+    def summary(clusters):
+        def moments(params):
+            return linear(y + 3 * z[:, 0], x, z, params).reshape(clusters, -1, 9).sum(axis=1)
+
+        return " ".join(lrcv.GMM(moments, [1]).fit().summary().split())
+
+    assert "cannot exceed about 10" in summary(10)
+    assert not reported(summary(10), "J")
+    assert "p < 0.001. Every test assumes" in summary(100)
 
 
 def test_many_moments_warn_and_a_fixed_weight_is_the_cure():
@@ -97,7 +113,9 @@ def test_strong_moments_get_no_warning_and_no_s_test():
 def test_persistent_moments_warn_and_summing_them_over_blocks_is_the_cure():
     y = signal.lfilter([1], [1, -0.9], np.random.default_rng(0).normal(size=5000))
     assert "blocks" in run(lrcv.GMM(lambda mean: y - mean, [0]), "x0", "HAC")[1]
-    assert not run(lrcv.GMM(lambda mean: (y - mean).reshape(50, -1).sum(axis=1), [0]), "x0")[1]
+    assert not run(
+        lrcv.GMM(lambda mean: np.add.reduceat(y - mean, range(0, 5000, 5000 // 30)), [0]), "x0"
+    )[1]
 
 
 @pytest.mark.parametrize("gap", [0.2, 3])
@@ -118,5 +136,5 @@ def test_an_expression_is_tested_as_the_parameter_that_stands_for_it(gap):
     assert ours.method == "sharp"
     assert ours.statistic == pytest.approx(theirs.statistic, rel=1e-5)
     assert ours.critical_value == pytest.approx(theirs.critical_value, rel=1e-4)
-    df, statistic = reported(theirs.notes, "S")
-    assert reported(ours.notes, "S") == (df, statistic.expected)
+    expected = reported(theirs.notes, "S")
+    assert reported(ours.notes, "S") == (expected and (expected[0], expected[1].expected))

@@ -4,7 +4,7 @@ from functools import partial
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize
+from scipy import optimize, stats
 
 import lrcv
 
@@ -104,6 +104,28 @@ def test_nonlinear_moments_agree_with_scipy_even_under_a_distant_null():
     assert fit.lr_test({"x0": -3}).statistic == pytest.approx(null.fun - best.fun)
 
 
+@pytest.mark.parametrize("units", [1, 1000])
+@pytest.mark.parametrize("start", [(0, 1), (10, 1), (-5, 1), (100, 1)])
+def test_a_poor_start_does_not_hold_the_fit(start, units):
+    x = units * np.random.default_rng(0).normal(4, 2, 200)
+
+    def moments(params):
+        mean, var = params
+        return np.c_[mean - x, var - (x - mean) ** 2, x**3 - mean * (mean**2 + 3 * var)]
+
+    fit = lrcv.GMM(moments, start, bounds={"x1": (0, None)}).fit()
+    assert (abs(fit.params - [x.mean(), x.var()]) < fit.std_err).all()
+    assert fit.std_err["x0"] == pytest.approx(stats.sem(x), rel=0.2)
+
+
+def test_a_given_weight_gets_the_lowest_of_its_minima():
+    y = np.random.default_rng(0).normal([4, 2], 1, (200, 2))
+    fit = lrcv.GMM(lambda p: y - [p[0] ** 2, p[0]], [-1.0], weight=np.eye(2)).fit()
+    grid = np.linspace(-3, 3, 6001)
+    criterion = (y[:, 0].mean() - grid**2) ** 2 + (y[:, 1].mean() - grid) ** 2
+    assert fit.params["x0"] == pytest.approx(grid[criterion.argmin()], abs=1e-3)
+
+
 def test_a_fit_survives_pickling_and_its_interval_inverts_its_test():
     fit = lrcv.GMM(partial(linear, *instrumented()), START, bounds=SIGNS).fit()
     lower = fit.conf_int("a", method="ssci").lower["a"]
@@ -124,9 +146,10 @@ def random_slope(truth, spread, nodes=(-1.0, 1.0)):
     return moments
 
 
-@pytest.mark.parametrize("truth", [0, 0.6])
-@pytest.mark.parametrize(("start", "lower"), [(0, 0), (0.5, 0), (0.5, None)])
-def test_a_standard_deviation_is_refused_wherever_the_estimate_is(truth, start, lower):
+@pytest.mark.parametrize(
+    ("truth", "start", "lower"), [(0, 0, 0), (0, 0.5, 0), (0, 0.5, None), (0.6, 0, 0), (0.6, 1, 0)]
+)
+def test_a_standard_deviation_is_refused_if_it_may_be_zero(truth, start, lower):
     model = lrcv.GMM(random_slope(truth, float), {"m": 0, "s": start}, bounds={"s": (lower, None)})
     with pytest.raises(ValueError, match=r"zero derivative in 's' at 0.*use the variance"):
         model.fit()
@@ -136,6 +159,8 @@ def test_the_cures_for_a_standard_deviation_work():
     start = {"m": 0, "s": 1}
     variance = lrcv.GMM(random_slope(0.6, np.sqrt), start, bounds={"s": (0, None)}).fit()
     far = lrcv.GMM(random_slope(0.6, float), start, bounds={"s": (0.3, None)}).fit()
+    free = lrcv.GMM(random_slope(0.6, float), start).fit()
+    assert free.params["s"] == pytest.approx(far.params["s"])
     assert variance.params["s"] == pytest.approx(far.params["s"] ** 2)
     assert abs(variance.params["s"] - 0.36) < 3 * variance.std_err["s"]
     assert variance.lr_test("s").reject
@@ -147,7 +172,7 @@ def test_a_standard_deviation_in_disguise_gets_the_same_advice(truth, disguise):
     draws = np.random.default_rng(1).normal(size=(2000, 5))
     nodes, lower = (draws, 0) if disguise == "draws" else ((-1, 1), 1e-4)
     start, bounds = {"m": 0, "s": 0.5}, {"s": (lower, None)}
-    with pytest.raises((lrcv.InferenceWarning, ValueError), match=r"flat in 's'.*use the variance"):
+    with pytest.raises((lrcv.InferenceWarning, ValueError), match=r"'s'.*use the variance"):
         lrcv.GMM(random_slope(truth, float, nodes), start, bounds=bounds).fit()
 
 

@@ -73,6 +73,39 @@ def test_a_probability_lands_exactly_on_either_bound(successes):
     assert fit.params["p"] == (successes > 25)
 
 
+ARM = np.arange(2000) % 2
+EVENTS = ARM * (np.arange(2000) < 100)
+
+
+@pytest.mark.parametrize("cov", ["sandwich", "nonrobust"])
+@pytest.mark.parametrize(
+    ("terms", "size"),
+    [
+        (lambda p: stats.bernoulli.logpmf(np.zeros(1000), p[0]), 1),
+        (lambda p: stats.binom.logpmf(np.zeros(5), 200, p[0]), 1),
+        (lambda p: np.full(1000, -p[0]), 1),
+        (lambda p: stats.bernoulli.logpmf(EVENTS, p[ARM]), 2),
+        (lambda p: stats.poisson.logpmf(EVENTS, p[ARM]), 2),
+    ],
+)
+def test_no_event_in_a_thousand_trials_has_the_exact_interval(terms, size, cov):
+    start = dict.fromkeys("ab"[:size], 0.5)
+    fit = lrcv.Likelihood(terms, start, bounds=dict.fromkeys(start, (0, 1))).fit(cov)
+    exact = stats.binomtest(0, 1000)
+    upper = fit.conf_int("a", method="ssci").upper["a"]
+    assert upper == pytest.approx(exact.proportion_ci().high, rel=0.01)
+    test = fit.lr_test({"a": 0.004}, method="naive", draws=2**14)
+    assert test.statistic == pytest.approx(8, rel=0.01)
+    assert test.pvalue == pytest.approx(0.996**1000, abs=0.003)
+    assert not fit.test_bounds().reject
+
+
+def test_no_failure_in_a_thousand_trials_follows_the_rule_of_three():
+    fit = lrcv.Likelihood(lambda p: np.log(p) * np.ones(1000), [0.5], bounds={"x0": (0, 1)}).fit()
+    for side in "two-sided", "greater":
+        assert 1 - fit.conf_int(alternative=side).lower["x0"] == pytest.approx(0.003, rel=0.03)
+
+
 def test_a_likelihood_that_is_undefined_on_the_bound():
     y = 1e-4 * np.random.default_rng(0).standard_normal(40)
     model = lrcv.Likelihood(lambda v: -(np.log(v) + y**2 / v) / 2, [1.0], bounds={"x0": (0, None)})
