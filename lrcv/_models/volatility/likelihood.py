@@ -21,6 +21,8 @@ from lrcv._models.volatility.objective import ArchObjective
 from lrcv._models.volatility.resampling import ResidualBootstrap
 from lrcv._typing import Array
 
+_COLLAPSED = 1e-4  # of the median variance. Real days differ by far less.
+
 
 class VolatilityModel:
     """A subclass sets these attributes when it is built."""
@@ -97,6 +99,22 @@ class VolatilityLikelihood(QuasiLikelihood):
                 break
             start, step = start + step, 2 * step
         return super()._climb(start, space, equations)
+
+    def _blame_bounds(self, params: Array) -> None:
+        """Refuse a failed fit in which a negative coefficient has brought a variance to 0."""
+        variance, const = self.objective.at(params).variance, self.objective.const
+        if params[const:].min() < 0 and variance.min() < _COLLAPSED * np.median(variance):
+            i, row = (
+                const + params[const:].argmin(),
+                len(self.data.y) - self.nobs + variance.argmin(),
+            )
+            name, half = self.space.names[i], params[i] * self.units[i] / 2
+            raise ValueError(
+                f"The fit has no maximum: a negative {name!r} brings the variance at "
+                f"{self.data.label(row)} to 0. Bound it, as in "
+                f'bounds={{"{name}": ({half:.2g}, None)}}.'
+            )
+        super()._blame_bounds(params)
 
     def _freed_lags(self, space: Space) -> Array:
         """Return whether each lagged variance's coefficient is free to become negative."""

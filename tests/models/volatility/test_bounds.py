@@ -107,3 +107,12 @@ def test_freeing_a_true_bound_never_lowers_the_likelihood():
             for each in (False, True)
         )
         assert free.loglikelihood > bounded.loglikelihood - 1e-6
+
+
+def test_a_variance_that_collapses_is_named_and_a_bound_cures_it():
+    """With a mean, a day whose residual and variance both go to 0 has an unbounded likelihood."""
+    model = freed_bounds.gjr(np.random.default_rng(53), -0.1, 0.05, freed=True)
+    with pytest.raises(ValueError, match=r"variance at row 1136 to 0.*\(-0\.0\d+, None\)"):
+        model.fit()
+    y, x, bounds = model._data.y, model._data._x, {"rise[1]": (-0.05, None)}
+    assert lrcv.GARCHX(y, x, mean="constant", asymmetric=True, bounds=bounds).fit().converged
