@@ -126,6 +126,7 @@ def test_an_infinite_analytic_score_is_named():
         model.fit().lr_test("x0")
 
 
+@pytest.mark.filterwarnings("ignore:.*scores give a variance")
 @pytest.mark.parametrize("counts", [[1, 3, 5], [0, 3, 6]])
 def test_a_likelihood_that_is_nan_on_its_bound(counts):
     y = np.tile(counts, 20)
