@@ -24,7 +24,8 @@ from lrcv._typing import Array
 # Each of the three checks shares this among all the parameters that it could be asked about. So
 # under a tenth of the tables from a true model warn, however many rows they have.
 CHECK_LEVEL = 0.03
-# A test at 5% rejects 8% if its estimate's mean squared error exceeds the model's by this share.
+# A test at 5% rejects 8% if its estimate's mean squared error exceeds the model's by this share,
+# or, if it is one-sided, when the estimate is biased by this many standard errors.
 TOLERATED_HARM = 0.25
 # With fewer groups, a symmetric 95% interval for a variance by ML misses over 8% of the time.
 MANY_GROUPS = 50
@@ -41,23 +42,23 @@ def check_mixed(
     """Yield the findings about a test of `null`."""
     p, directions = data.design.p, null.directions[: len(null.gamma)]
     rows, tested = directions @ data.to_user, np.any(directions[:, p:], axis=0)
-    at_bound = (null.values == null.space.lower[null.gamma]).any()
+    at_bound = null.values == null.space.lower[null.gamma]
 
     def examine() -> Iterator[Finding]:
         residuals = _residuals(data, *variances)
         if (is_fixed := rows[:, :p].any(axis=1)).any():
             yield from _small_standard_error(residuals, null, rows[is_fixed, :p])
         if tested.any():
-            yield from _biased_variance(residuals, null, rows[:, p:] * variances[-1])
-        if not at_bound:  # a variance of 0 has no effects that could be far from normal
+            yield from _biased_variance(residuals, null, rows[:, p:] * variances[-1], at_bound)
+        if not at_bound.any():  # a variance of 0 has no effects that could be far from normal
             yield from _not_normal(residuals, null, tested)
 
     # An interval asks at many nulls, and gets one answer at all that are off the bound.
-    yield from null.fitted.remembered((null.names, at_bound), lambda: [*examine()])
+    yield from null.fitted.remembered((null.names, *at_bound), lambda: [*examine()])
 
     # At the bound a t-ratio errs on the safe side, which matters only if there is evidence to lose.
     few = groups_behind(data, variances, reml) < MANY_GROUPS
-    if few[tested].any() and (not at_bound or restricted.statistic > SIGNIFICANT_RATIO):
+    if few[tested].any() and (not at_bound.any() or restricted.statistic > SIGNIFICANT_RATIO):
         # All are named, so that a table warns once.
         names = tuple(compress(null.space.names[p:], few))
         yield Finding("skewed_estimate", "use_auto", names=names, groups=MANY_GROUPS)
@@ -99,7 +100,9 @@ def _small_standard_error(residuals: Residuals, null: Null, contrasts: Array) ->
             )
 
 
-def _biased_variance(residuals: Residuals, null: Null, rows: Array) -> Iterator[Finding]:
+def _biased_variance(
+    residuals: Residuals, null: Null, rows: Array, at_bound: Array
+) -> Iterator[Finding]:
     """Yield a finding if the errors follow a random slope's variable, and pass for a variance."""
     columns, std_errs = residuals.columns, np.sqrt(null.fitted.cov.diagonal()[null.gamma])
     variables = [(block.term, i) for block in residuals.design.blocks for i in block.term.slopes]
@@ -114,7 +117,8 @@ def _biased_variance(residuals: Residuals, null: Null, rows: Array) -> Iterator[
         for cause, parts, form in forms:
             pvalue, step, slopes = residuals.score(form, by_row=cause != "serial")
             biases = step * rows @ slopes
-            harm, bias, name = max(zip((biases / std_errs) ** 2, biases, null.names, strict=True))
+            harms = (biases / std_errs) ** np.where(at_bound, 1, 2)
+            harm, bias, name = max(zip(harms, biases, null.names, strict=True))
             if pvalue < CHECK_LEVEL / parts / len(variables) and harm > TOLERATED_HARM:
                 yield Finding(
                     "biased_variance",
