@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from scipy import stats
+from scipy import signal, stats
 
 import lrcv
 from lrcv._checks import gmm, likelihood
@@ -171,6 +171,67 @@ def test_a_wrong_model_covariance_is_found_in_a_likelihood():
     assert not poisson("sandwich").reject
 
 
+FEW = sm.add_constant(1.0 * (np.arange(500) < 5))
+UNEVEN = np.repeat(range(12), [390, *[10] * 11])
+BLOCKS = 5 * np.arange(500) // 500
+SLOW = signal.lfilter([1], [1, -0.9], NORMALS[1:])
+SLOW_X = sm.add_constant(SLOW[0])
+SLOW_COUNTS = RNG.poisson(np.exp(2 + SLOW[1] / 8))
+HAC = {"cov_type": "HAC", "cov_kwds": {"maxlags": 2}}
+
+
+def by_clusters(groups):
+    return {"cov_type": "cluster", "cov_kwds": {"groups": groups}}
+
+
+def jackknifed(y, x, groups=None):
+    return lrcv.Regression(y, x).fit("jackknife", groups=groups)
+
+
+def few_rows(cov):
+    return lrcv.Likelihood(lambda p: -((NORMALS[1] - FEW @ p) ** 2) / 2, [0, 0]).fit(cov)
+
+
+def slow_counts(options, use_t=False):
+    result = sm.GLM(SLOW_COUNTS, SLOW_X, sm.families.Poisson()).fit(**options)
+    return lrcv.Estimates(result).fit(use_t=use_t)
+
+
+def least_squares(y, x, **options):
+    return lrcv.Estimates(sm.OLS(y, x).fit(**options)).fit()
+
+
+@pytest.mark.parametrize(
+    ("words", "provoke", "cure"),
+    [
+        (
+            'with cov="jackknife".',
+            partial(least_squares, NORMALS[1], FEW, cov_type="HC0"),
+            partial(jackknifed, NORMALS[1], FEW),
+        ),
+        (
+            "the same clusters as groups",
+            partial(least_squares, NORMALS[1], X, **by_clusters(UNEVEN)),
+            partial(jackknifed, NORMALS[1], X, UNEVEN),
+        ),
+        (
+            "five equal blocks of time as groups",
+            partial(least_squares, SLOW[1], SLOW_X, **HAC),
+            partial(jackknifed, SLOW[1], SLOW_X, BLOCKS),
+        ),
+        (
+            "Cluster it by five equal blocks",
+            partial(slow_counts, HAC),
+            partial(slow_counts, by_clusters(BLOCKS), use_t=True),
+        ),
+        ('Use fit(cov="nonrobust")', partial(few_rows, "sandwich"), partial(few_rows, "nonrobust")),
+    ],
+)
+def test_the_cure_of_a_wrong_size_ends_the_warning(words, provoke, cure):
+    assert words in said(lambda: run(provoke(), "x1"))
+    assert not run(cure(), "x1").reject
+
+
 @pytest.mark.parametrize("dispersion", [1, 2])
 def test_overdispersion_warns_and_a_true_model_does_not(dispersion):
     rng, shape = np.random.default_rng(0), 4 / max(dispersion - 1, 1e-9)
@@ -187,7 +248,7 @@ def near_the_estimate(strength, errors):
 
 
 def understated(variance):
-    y = (NORMALS[0] - NORMALS[0].mean()) / NORMALS[0].std() * variance**0.5
+    y = stats.zscore(NORMALS[0, :250]) * variance**0.5
     return run(lrcv.Likelihood(lambda p: -((y - p) ** 2) / 2, [0]).fit("nonrobust"))
 
 
