@@ -82,9 +82,12 @@ class SizeCheck:
             cure = "use_t"
         facts = {"test": test, "names": names, "alpha": alpha, "size": size, "df": law.df}
         facts |= {"inflation": 1 / law.scale, "by_bounds": all(law is not each for each in laws)}
-        if cure in ("smaller_level", "correct_by_hand", "transform"):
-            cure, facts["safe"] = "smaller_level", self._safe_level(law)
-            cure = cure if facts["safe"] else "no_safe_level"
+        if cure in ("smaller_level", "pool", "correct_by_hand", "transform"):
+            facts["safe"] = self._safe_level(law)
+            facts["can_pool"], cure = (
+                cure == "pool",
+                "smaller_level" if facts["safe"] else "no_safe_level",
+            )
         yield Finding("size", cure, law.cause, **facts, **law.facts)
 
     def _laws(self, directions: Array, cov: Array, metric: Array) -> list[VarianceLaw]:

@@ -88,6 +88,8 @@ def _law(scales: Array, df: float, shares: Array, unit: str, skewness: float) ->
     """Return the law for estimates with these scales, to whose variance units add `shares`."""
     scale, count = _harmonic_mean(scales), effective_count(shares)
     cause = "few_units" if count > 0.9 * len(shares) else "uneven_units"
+    if scale < 1e-8:
+        cause = "lone_unit"
     facts: dict[str, Any] = {"effective": count, "count": len(shares), "unit": unit}
     facts |= {"largest": shares.argmax(), "share": shares.max() / max(shares.sum(), 1e-300)}
     return VarianceLaw(scale, df, {cause: 1 / df + max(1 - scale, 0)}, facts, skewness)

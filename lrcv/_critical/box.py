@@ -45,7 +45,7 @@ def max_abs_quantile(correlation: Array, eta: float, problem: LimitProblem, draw
         q = -ndtri(eta / 2)
     if problem.df:  # the variance is estimated
         q = TRatio(problem.df).isf(ndtr(-q))
-    too_wide = problem.beta + q * problem.beta_std_err >= problem.room
+    too_wide = problem.beta + q * problem.beta_std_err >= problem.widths
     if too_wide.any():
         raise BoxReachesBothBoundsError(int(too_wide.argmax()))
     return q

@@ -142,7 +142,7 @@ def _problem(beta: Any, nobs: Any, law_of: tuple[Any, ...], rng: Any, workers: A
         gamma=np.zeros(law.n_gamma),
         beta=estimate,
         constrained_beta=np.maximum(estimate, 0),
-        room=np.full(len(estimate), np.inf),
+        widths=np.full(len(estimate), np.inf),
         nobs=nobs,
     )
 

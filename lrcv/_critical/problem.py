@@ -25,7 +25,7 @@ class LimitProblem:
     gamma: Array  # the one-step estimate, measured from the null
     beta: Array  # the one-step estimate, measured from the bound
     constrained_beta: Array
-    room: Array  # the distance from each β's bound to its opposite one
+    widths: Array  # the distance from each β's bound to its opposite one
     nobs: int | None
     df: float | None = None  # of an estimated variance, which makes the draws Student's
     # If `cov` is the jackknife's: the corrected variance and df of any weights on (γ, β).
@@ -53,7 +53,7 @@ class LimitProblem:
             normals=replace(self.normals, dim=len(rows)),
             beta=self.beta[kept],
             constrained_beta=self.constrained_beta[kept],
-            room=self.room[kept],
+            widths=self.widths[kept],
         )
         if jackknife := self.jackknife:
             to_whole = np.eye(law.dim)[rows]

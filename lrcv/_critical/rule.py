@@ -55,11 +55,11 @@ class Rule:
     inverts_covariance: ClassVar[bool] = False  # whether its statistic does
     uses_likelihood: ClassVar[bool] = True  # or its statistic is of the one-step estimate alone
     title: ClassVar[str] = "Likelihood ratio test"
-    caveat: ClassVar[str] = ""
+    description: ClassVar[str] = ""
 
     def __init__(self, problem: LimitProblem, alpha: float, eta: float | None = None) -> None:
         self.problem, self.alpha, self.fixed_eta = problem, alpha, eta
-        if np.isfinite(problem.room).any():
+        if np.isfinite(problem.widths).any():
             nuisance_box(problem, spent_eta(alpha, eta), _REFUSAL_DRAWS)  # refuses if too wide
 
     @property

@@ -34,7 +34,7 @@ class Uniform(SimulatedRule):
 class Sharp(Uniform):
     """McCloskey (2017): the worst L∞(b, b) in Algorithm 1's box."""
 
-    searched, caveat = True, _SEARCHED
+    searched, description = True, _SEARCHED
 
 
 class SharpWald(Sharp):
@@ -55,14 +55,14 @@ class Bound(SimulatedRule):
 class LeastFavorable(SimulatedRule):
     """Andrews and Guggenberger (2009): the worst L∞(b, b) over all b."""
 
-    searched, caveat = True, _SEARCHED
+    searched, description = True, _SEARCHED
 
 
 class Naive(SimulatedRule):
     """L∞(∞, ∞), as if no nuisance parameter had a bound."""
 
     uniformly_valid = False
-    caveat = (
+    description = (
         "This method is not uniformly valid: it ignores the nuisance parameters' bounds, and can "
         "reject a true null too often when one is at or near its bound."
     )
@@ -78,7 +78,7 @@ class Shrinkage(SimulatedRule):
     """
 
     uniformly_valid = False
-    caveat = (
+    description = (
         "This method is not uniformly valid: it puts each nuisance parameter on its bound or far "
         "from it, and can reject a true null too often when one lies between."
     )
@@ -96,7 +96,7 @@ class Conditional(SimulatedRule):
     """
 
     inverts_covariance, uses_likelihood = True, False
-    caveat = (
+    description = (
         "The statistic is the Gaussian likelihood ratio of the one-step estimate, not the "
         "model's own, and the critical value is conditional on the nuisance estimates."
     )

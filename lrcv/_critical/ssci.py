@@ -104,7 +104,7 @@ class ShortAndSimple(ExactRule):
 
     tests_jointly = uses_likelihood = False
     title = "Short and simple test"
-    caveat = (
+    description = (
         "The statistic is the t-ratio of the one-step estimate, signed towards the side tested, "
         "not the model's likelihood ratio. Its critical value depends on the nuisance estimates."
     )

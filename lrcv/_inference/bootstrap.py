@@ -27,7 +27,7 @@ DESCRIPTIONS = {
         "search found. This bootstrap is lrcv's own. It has the sharp test's limit wherever "
         "resampling at a given point is consistent."
     ),
-    "shrinkage": Shrinkage.caveat,
+    "shrinkage": Shrinkage.description,
     "naive": (
         "This method is not uniformly valid: it draws the resamples at the restricted estimate, "
         "which cannot tell how far a nuisance parameter is from its bound."

@@ -74,7 +74,7 @@ def _problem(fitted: Fitted, seed: int, workers: int) -> LimitProblem:
         gamma=np.zeros(law.n_gamma),
         beta=np.zeros(k),
         constrained_beta=np.zeros(k),
-        room=np.full(k, np.inf),
+        widths=np.full(k, np.inf),
         nobs=fitted.nobs,
         df=fitted.df,
         jackknife=fitted.jackknife,

@@ -208,8 +208,8 @@ def _about_method(test: Evaluation) -> Iterator[str]:
         if has_nuisance:
             yield DESCRIPTIONS[test.method]
         return
-    if rule.caveat and (has_nuisance or not getattr(rule, "searched", False)):
-        yield rule.caveat
+    if rule.description and (has_nuisance or not getattr(rule, "searched", False)):
+        yield rule.description
     unbounded = not has_nuisance and np.isinf(law.gamma_lower).all()
     if df and law.dim > 1 and unbounded and np.allclose(law.cov, law.metric, 1e-9, 0):
         ratio = test.decision.statistic / law.dim

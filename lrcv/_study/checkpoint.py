@@ -2,16 +2,18 @@
 
 import json
 import os
-import re
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from lrcv._errors import warn
 from lrcv._study.replicate import BATCH, Batch, Preview, Tally
 
-_FORMAT, _VERSION = "lrcv-study", 3
+_FORMAT, _VERSION = "lrcv-study", 4
+# Version 4 corrected some estimates of these models, so there a change need not be the design's.
+_REESTIMATED = ("GMM", "Normal estimates")
 _SIGNATURE_TOLERANCE = 1e-3  # far above what another processor's rounding can do
 
 
@@ -38,8 +40,8 @@ class Progress:
 class Checkpoint:
     """Version 1 had no signatures, and no `alternative` among its settings.
 
-    Versions 1 and 2 had no `bootstrap`, and may hold verdicts from a covariance that has since
-    been corrected. `load` lists those cells in `outdated`.
+    Versions 1 and 2 had no `bootstrap`. Any version before 4 may hold results that have since been
+    corrected. Those cells are listed in `outdated`, and are run again.
     """
 
     def __init__(
@@ -47,7 +49,8 @@ class Checkpoint:
     ) -> None:
         self._path = Path(path).expanduser()
         self._settings, self._previews = json.loads(json.dumps(settings)), previews
-        self.outdated: list[str] = []
+        self._version = _VERSION
+        self.outdated: set[str] = set()
 
     def load(self) -> dict[str, Progress] | None:
         if not self._path.exists():
@@ -64,15 +67,21 @@ class Checkpoint:
         raise self._refusal(problem)
 
     def require_same(self, key: str, stored: list[float], remade: list[float]) -> None:
-        if len(stored) != len(remade) or not np.allclose(stored, remade, 0, _SIGNATURE_TOLERANCE):
+        """Refuse a batch's signature that has changed, unless a correction may have changed it."""
+        if len(stored) == len(remade) and np.allclose(stored, remade, 0, _SIGNATURE_TOLERANCE):
+            return
+        if self._version == _VERSION:
             raise self._refusal(_changed_design(key))
+        self.outdated.add(key)
 
-    @property
-    def why_outdated(self) -> str:
-        return (
-            f"{self._path} is from a release in which the HC0 covariance of a regression with "
-            "absorbed effects was too small, so that its tests rejected too often. Every other "
-            f"cell is kept, and these are being run again: {', '.join(self.outdated)}."
+    def set_aside(self) -> None:
+        """Keep a copy of an old file whose outdated cells are about to be run again, and warn."""
+        copy = self._path.with_name(f"{self._path.name}.v{self._version}")
+        copy.write_bytes(self._path.read_bytes())
+        warn(
+            f"{self._path} is from an earlier release, which gave other results for some of its "
+            f"cells. It has been copied to {copy.name}. Every other cell is kept, and these are "
+            f"being run again: {', '.join(sorted(self.outdated))}."
         )
 
     def _refusal(self, problem: str) -> ValueError:
@@ -101,15 +110,17 @@ class Checkpoint:
                 return f"was made with {name} = {settings[name]!r}, not {value!r}"
         if stored["cells"].keys() != self._previews.keys():
             return "was made with another grid"
+        self._version = stored["version"]
         for key, preview in self._previews.items():
             theirs, ours = np.array(stored["cells"][key]["fingerprint"]), preview.fingerprint
-            if len(theirs) != len(ours):
+            if self._version < preview.first_sound_version:
+                self.outdated.add(key)
+                theirs, ours = theirs[: len(theirs) // 2], ours[: len(ours) // 2]  # the estimates
+            if len(theirs) == len(ours) and np.allclose(theirs, ours, 1e-4, 0, equal_nan=True):
+                continue
+            if self._version == _VERSION or not preview.model.startswith(_REESTIMATED):
                 return _changed_design(key)
-            if stored["version"] < 3 and re.search("absorbed effects.*HC0", preview.model):
-                self.outdated.append(key)
-                theirs, ours = theirs[: len(ours) // 2], ours[: len(ours) // 2]  # the estimates
-            if not np.allclose(theirs, ours, 1e-4, 0, equal_nan=True):
-                return _changed_design(key)
+            self.outdated.add(key)
         return ""
 
     def save(self, progress: dict[str, Progress]) -> None:

@@ -15,13 +15,12 @@ from lrcv._inference.bootstrap import critical_rank
 from lrcv._inference.evaluation import evaluate
 from lrcv._inference.fit import Fit
 from lrcv._inference.hypothesis import Hypothesis, parse_null
-from lrcv._inference.lr_test import model_in_words
 from lrcv._inference.methods import AUTO, chosen_rule, require_suited
 from lrcv._inference.null_fit import NullFit
 from lrcv._inference.options import Options
 from lrcv._report.messages import warnings_among
 from lrcv._study.grid import Cell
-from lrcv._study.signature import MARKS, fingerprint, marks
+from lrcv._study.signature import MARKS, fingerprint, first_sound_version, marks
 
 BATCH = 100
 FIXED_METHOD, FIXED_VALUE = "lr", 2.71
@@ -68,7 +67,8 @@ class Preview:
     """What a cell's first fit shows."""
 
     fingerprint: list[float]
-    model: str  # in words, with its covariance
+    model: str
+    first_sound_version: int
     automatic: str  # the method that "auto" stands for
 
 
@@ -112,7 +112,8 @@ class StudyPlan:
                     null = self.null(fitted)
                     self._require_testable(null)
                     automatic = chosen_rule(AUTO, null, self.options.bootstrap)[0]
-                    return Preview(fingerprint(fitted), model_in_words(fitted), automatic)
+                    version = first_sound_version(null, self.methods, self.options.bootstrap)
+                    return Preview(fingerprint(fitted), fitted.model.name, version, automatic)
         raise ValueError(f"The first {BATCH} replications of {cell} all failed: {last}") from last
 
     def _require_testable(self, null: Null) -> None:

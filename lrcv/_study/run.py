@@ -88,7 +88,8 @@ def run_study(
         and compares their estimates, bounds and statistics. A change that affects 1% of the data
         sets is missed 13% of the time, and a version 1 file holds only each cell's first estimates.
         **Whenever you edit a design, give it a new checkpoint.**
-        Cells that an older lrcv ran with a covariance since corrected are redone, with a warning.
+        Cells whose results lrcv has since corrected are run again, with a warning, and the old file
+        is copied first.
     executor
         Any ``concurrent.futures.Executor``, such as Dask's ``client.get_executor()``.
     workers
@@ -156,7 +157,7 @@ def run_study(
             for (key, _, rows), batch in remade:
                 store.require_same(key, state[key].signatures[rows.start], batch.signature)
     if store and any(state[key].done for key in store.outdated):
-        warn(store.why_outdated)
+        store.set_aside()
         state |= {key: fresh[key] for key in store.outdated}
 
     done = {key: state[key].done for key in cells}

@@ -4,7 +4,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from lrcv._contract.fitted import Fitted
+from lrcv._contract.fitted import Fitted, Null
+from lrcv._critical.simulated_rules import SharpWald
+from lrcv._inference.methods import AUTO, chosen_rule
 from lrcv._inference.null_fit import NullFit
 from lrcv._typing import Array
 
@@ -31,7 +33,7 @@ def marks(null_fit: NullFit) -> Array:
     cov, g = problem.law.cov, problem.law.n_gamma
     std_err = np.sqrt(cov.diagonal())
     distances = np.concatenate([problem.gamma, problem.beta]) / std_err
-    limits = np.concatenate([problem.law.gamma_lower, problem.room]) / std_err
+    limits = np.concatenate([problem.law.gamma_lower, problem.widths]) / std_err
     return np.array(
         [
             len(std_err) + 1 / (problem.df or np.inf),
@@ -42,3 +44,14 @@ def marks(null_fit: NullFit) -> Array:
             np.log(std_err).sum(),
         ]
     )
+
+
+def first_sound_version(null: Null, methods: tuple[str, ...], bootstrap: int | None) -> int:
+    """Return the first version of checkpoint whose verdicts on this null are still right."""
+    fitted, is_joint = null.fitted, len(null.gamma) > 1
+    uses_second_ratio = len(null.beta) and not bootstrap and {"ssci", AUTO} & set(methods)
+    if fitted.cov_type.startswith("jackknife") and (is_joint or uses_second_ratio):
+        return 4
+    if AUTO in methods and chosen_rule(AUTO, null, bootstrap)[1] is SharpWald:
+        return 4
+    return 3 if fitted.cov_type == "HC0" and "absorbed" in fitted.model.name else 1

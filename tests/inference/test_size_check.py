@@ -87,7 +87,7 @@ def test_the_figure_is_that_of_the_method_run():
 def test_a_pooled_variance_that_is_not_constant_warns():
     x, noise = np.random.default_rng(0).normal(size=(2, 400))
     design = np.c_[x, np.ones(400)]
-    with pytest.warns(lrcv.InferenceWarning, match="to be constant, and it is not"):
+    with pytest.warns(lrcv.InferenceWarning, match="to be constant, but the residuals"):
         lrcv.Regression(x * noise, design).fit("nonrobust").lr_test("x0")
     lrcv.Regression(noise, design).fit("nonrobust").lr_test("x0")
 

@@ -67,7 +67,7 @@ def test_a_checkpoint_from_other_settings_is_refused_and_kept(tmp_path, change, 
 
 @pytest.mark.parametrize(
     "text",
-    ["", "[]", "a,b\n1,2", '{"format": "lrcv-study"', '{"format": "lrcv-study", "version": 4}'],
+    ["", "[]", "a,b\n1,2", '{"format": "lrcv-study"', '{"format": "lrcv-study", "version": 5}'],
 )
 def test_other_files_are_never_overwritten(tmp_path, text):
     (path := tmp_path / "notes").write_text(text)
@@ -161,9 +161,26 @@ def test_cells_from_a_covariance_since_corrected_are_redone_and_the_rest_kept(tm
         run(partial(panel, gamma=0.1), checkpoint=path)
     assert path.read_text() == before
 
-    with pytest.warns(lrcv.InferenceWarning, match="absorbed effects.* run again: [^,]*HC0[^,]*$"):
+    with pytest.warns(
+        lrcv.InferenceWarning, match="copied to study.json.v.* run again: [^,]*HC0[^,]*$"
+    ):
         redone = run(panel, checkpoint=path)
+    assert (tmp_path / f"study.json.v{version}").read_text() == before
     [corrected] = run(panel, grid={"cov": "HC0"}).rejections
     assert redone.rejections.tolist() == [corrected, 77]
     assert corrected < wrong["tallies"]["clr"]["rejections"]
     pd.testing.assert_frame_equal(run(panel, checkpoint=path), redone)
+
+
+@pytest.mark.parametrize(("hypothesis", "methods"), [("x0", "ssci"), ("x0, x1", "auto")])
+def test_verdicts_that_version_4_corrected_are_redone(tmp_path, hypothesis, methods):
+    """The files are from bde34bf, with a count of rejections that no run would give."""
+    name = f"checkpoint_v3_{methods}.json"
+    (path := tmp_path / "study.json").write_text(Path(__file__).with_name(name).read_text())
+    options = {"hypothesis": hypothesis, "methods": methods, "replications": 20}
+    run = partial(study, panel, {"cov": ["jackknife", "nonrobust"]}, **options)
+    with pytest.warns(lrcv.InferenceWarning, match="run again: [^,]*jackknife[^,]*$"):
+        redone = run(checkpoint=path)
+    assert redone.rejections.tolist() == [run().rejections[0], 19]
+    assert json.loads(path.read_text())["version"] == 4
+    pd.testing.assert_frame_equal(run(checkpoint=path), redone)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lrcv import _arguments as check
-from lrcv._contract.finding import unconverted
+from lrcv._contract.finding import Finding
 from lrcv._contract.fitted import Fitted
 from lrcv._contract.influence import Influence, Projection
 from lrcv._fitting.jackknife import jackknife_weights
@@ -20,11 +20,7 @@ from lrcv._models.regression.projection import projection
 from lrcv._typing import Array
 
 _COVARIANCES = ("HC0", "HC1", "HC2", "HC3", "HAC", "cluster", "jackknife", "nonrobust")
-_PER_TEST = "Each test takes the jackknife's bias and degrees of freedom for its own parameters."
-_REPAIRED = (
-    "The two-way clustered covariance had a negative variance, so its negative eigenvalues were "
-    "set to zero. There may be too few clusters: cluster by one column, or absorb the dummies."
-)
+_PER_TEST = "The jackknife's bias and degrees of freedom are computed separately for each null."
 
 
 def summarise(ols: LeastSquares, cov: str, maxlags: Any, groups: Any, use_t: Any) -> Fitted:
@@ -92,8 +88,8 @@ def _in_words(cov: str, lags: int, counts: list[int]) -> str:
     return f"HAC ({lags} lags)" if cov == "HAC" else cov
 
 
-def _clustered(ols: LeastSquares, pooled: Influence) -> tuple[Linear, tuple[Any, ...]]:
-    """The model, and any caveat."""
+def _clustered(ols: LeastSquares, pooled: Influence) -> tuple[Linear, tuple[Finding, ...]]:
+    """Return the model, and a finding if its covariance had to be repaired."""
     (n, k), clusters = ols.q.shape, pooled.clusters
     if ols.effects is not None:
         k += ols.effects.rank(clusters)
@@ -105,7 +101,9 @@ def _clustered(ols: LeastSquares, pooled: Influence) -> tuple[Linear, tuple[Any,
     summed = np.add(*(cluster_cov(scores, [codes]) for codes in clusters))
     if (cov.diagonal() < 0).any():
         repaired = repair(cov, ols.r, ols.r_inverse)
-        return TwoWay.of(ols, repaired, sandwich, summed=summed), unconverted([_REPAIRED])
+        return TwoWay.of(ols, repaired, sandwich, summed=summed), (
+            Finding("negative_variance", "cluster_one_way"),
+        )
     return TwoWay.of(ols, cov, sandwich, summed=summed), ()
 
 
@@ -153,9 +151,8 @@ def _cures(ols: LeastSquares, cov: str, clusters: Sequence[Array], use_t: bool) 
         cure = "jackknife_blocks"
     elif cov == "jackknife" and not use_t:
         cure = "use_t"
-    elif cov == "jackknife" and ols.effects is not None and not clusters:
-        cure = "jackknife_by_effect"
     elif cov == "jackknife":
         cure = "smaller_level"
-    can_pool = not clusters and ols.root is None
-    return {"any": cure, "skewed": "transform_or_pool" if can_pool else "transform"}
+    can_pool = not clusters and ols.root is None and cov != "HAC"
+    last_resort = "pool" if can_pool else "smaller_level"
+    return {"any": cure, "skewed": last_resort, "lone_unit": last_resort}

@@ -1,12 +1,18 @@
 """The words for the checks of a test's size."""
 
+_LAST_RESORT = (
+    "{can_pool:If the errors are all alike under the null, as those of a 0 or 1 outcome are, use "
+    'cov="nonrobust". Otherwise,|No option mends this, so}'
+)
 WARNINGS = {
+    "negative_variance": "The two-way clustered covariance had a negative variance, so its "
+    "negative eigenvalues were set to zero.",
     "size": "The {test} of {names} at {alpha:percent} would reject about {size:percent} of true "
     "nulls in a sample like this one.{by_bounds: To use the bounds, it also tests a combination of "
     "that estimate with the bounded ones, and the fault lies there.|}",
     "unseen_unit": "{share:.0%} of the variance of {names} comes from a {unit} that alone "
     "identifies it, and so cannot be left out. The test takes that {unit}'s errors to be like the "
-    "rest, which no data can show. Only more such {unit}s can cure this.",
+    "rest, which no data can show. Report the p-value together with that assumption.",
     "bootstrap_few_units": "The bootstrap test of {names} may reject far too often, or almost "
     "never, since resamples cannot mimic the errors of so few {unit}s.",
     "bootstrap_skewed": "The bootstrap test of {names} may reject too often. The residuals are "
@@ -25,27 +31,27 @@ DETAILS = {
     "few_units": "Its variance is estimated from only {count:,} {unit}s.",
     "uneven_units": "Its variance is estimated from, in effect, {effective:,.0f} of the {count:,} "
     "{unit}s, and {share:.0%} of it comes from {largest}.",
-    "skewed": "Its variance is estimated from, in effect, {effective:,.0f} of the {count:,} "
-    "{unit}s, whose errors are skewed.",
+    "lone_unit": "It rests on {largest} alone, whose residual shows nothing of its error.",
+    "skewed": "The errors are skewed, and in effect only {effective:,.0f} of the {count:,} {unit}s "
+    "determine the estimate.",
     "persistent_scores": "The scores are too persistent for {lags} lags, with autocorrelation "
     "{autocorrelation:.2f}.",
     "many_lags": "With {lags} lags in {count:,} periods, its variance has few degrees of freedom.",
-    "unequal_variances": "The covariance takes the errors' variance to be constant, and it is not.",
+    "unequal_variances": "The covariance takes the errors' variance to be constant, but the "
+    "residuals show that it is not.",
     "wald_without_bootstrap": 'For that power, use fit(cov="jackknife") and method="auto", with no '
     "bootstrap.",
-    "smaller_level": "No option mends this, so read the test as significant at {alpha:percent} "
-    "only if its p-value is below {safe:.2g}. For an interval, pass that as alpha.",
-    "no_safe_level": "No option mends this, so do not report the p-value or the interval.",
+    "smaller_level": _LAST_RESORT + " read the test as significant at {alpha:percent} only if its "
+    "p-value is below {safe:.2g}. For an interval, pass that as alpha.",
+    "no_safe_level": _LAST_RESORT + " do not report the p-value or the interval.",
     "use_t": "Use fit(use_t=True).",
     "jackknife": 'Use cov="jackknife".',
-    "jackknife_one_way": 'Use cov="jackknife" with the column that has fewer clusters, if '
-    "absorbing the other's effects leaves little dependence within it.",
+    "jackknife_one_way": 'Use cov="jackknife", with the column that has fewer clusters as groups. '
+    "Absorb the other column's effects, since that takes its rows to be otherwise independent.",
     "jackknife_blocks": 'Use cov="jackknife" with five blocks of time as groups, as in '
     "5 * np.arange(n) // n. If a series has a trend or a unit root, difference it first.",
-    "jackknife_by_effect": "Pass the absorbed effect with the most levels as groups.",
-    "transform": "Make y less skewed, as by its logarithm, or use more data.",
-    "transform_or_pool": "Make y less skewed, as by its logarithm. If it is 0 or 1, or its errors "
-    'are alike under the null, use cov="nonrobust".',
-    "no_bootstrap": 'If two or more carry the estimate, cov="jackknife" with no bootstrap is '
-    "safer. If one does, only more data can help.",
+    "cluster_one_way": "Cluster by the column that has fewer clusters.",
+    "transform": "If the logarithm of y makes sense, use that. Otherwise leave bootstrap out, and "
+    "the test will say how to read its p-value.",
+    "no_bootstrap": 'Use cov="jackknife", with no bootstrap.',
 }

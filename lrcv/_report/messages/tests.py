@@ -1,4 +1,4 @@
-"""The words for the checks of bounds, of verdicts and of confidence sets."""
+"""The words for the checks of bounds and of verdicts."""
 
 _FAILED = (
     "The fit failed in {failures:,} of the {resamples:,} resamples. Each counts as exceeding the "
@@ -28,8 +28,8 @@ NOTES = {
 DETAILS = {
     "leave_out_of_interior": "Leave it out of interior.",
     "drop_term": "Drop the term that has taken its place.",
-    "free_bound": "Free that parameter, or change the model so that its bound can hold.",
-    "raise_max_iter": "Raise max_iter, or simplify the model.",
+    "free_bound": "Remove it from bounds=, and report that the data rejected its bound.",
+    "raise_max_iter": "Pass a larger max_iter to fit().",
     "be_sure_of_bound": "No test can detect a bound that is a little false, so be sure of it on "
     "other grounds.",
     "auto_has_more_power": 'Usually method="auto", which here is "{better}", has more. Choose the '

@@ -1,0 +1,68 @@
+"""Each warning about the bounds or the resamples has a cure, and every kind of warning a case."""
+
+import importlib
+import re
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import lrcv
+from lrcv._report.messages import WARNINGS
+from tests.references import arch_data
+
+POSITIVE = (0, None)
+
+
+def related(a, b, bounds="ab"):
+    cov = [[1, 0.9], [0.9, 1]]
+    return lrcv.Estimates({"a": a, "b": b}, cov, bounds=dict.fromkeys(bounds, POSITIVE)).fit()
+
+
+def resampled(max_iter):
+    """The fit converges in these few steps, but many resamples do not."""
+    model = lrcv.ARCHX(*arch_data())
+    return model.fit(max_iter=max_iter).lr_test("u", method="naive", bootstrap=39)
+
+
+def fewest_steps():
+    with warnings.catch_warnings(action="ignore"):
+        model = lrcv.ARCHX(*arch_data())
+        return next(steps for steps in range(1, 50) if model.fit(max_iter=steps).converged)
+
+
+CASES = [
+    (
+        "interior_on_bound",
+        lambda: related(2.0, 1.0).lr_test("a", interior="b", draws=256),
+        lambda: related(2.0, 1.0).lr_test("a", draws=256),
+    ),
+    (
+        "rejected_bounds",
+        lambda: related(0.5, -4.0).lr_test("a", draws=256),
+        lambda: related(0.5, -4.0, bounds="a").lr_test("a", draws=256),
+    ),
+    ("decisive_failures", lambda: resampled(fewest_steps()), lambda: resampled(200)),
+]
+
+
+@pytest.mark.parametrize(("kind", "provoke", "cure"), CASES)
+def test_each_warning_is_ended_by_its_cure(kind, provoke, cure):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        provoke()
+    fixed_words = max(re.split(r"\{.*?\}", WARNINGS[kind]), key=len)
+    assert any(fixed_words in str(warning.message) for warning in caught)
+    assert cure().reject == (kind != "rejected_bounds") or kind == "interior_on_bound"
+
+
+def test_every_kind_of_warning_has_a_case():
+    files = Path(__file__).parent.glob("test_*.py")
+    tables = [importlib.import_module(f"tests.checks.{file.stem}").CASES for file in files]
+    assert {case[0] for table in tables for case in table} == set(WARNINGS)
+
+
+@pytest.mark.parametrize(("distance", "is_noted"), [(3.0, True), (5.0, False)])
+def test_the_default_is_called_weak_only_near_a_bound(distance, is_noted):
+    fit = lrcv.Estimates([1.0, distance], np.eye(2), bounds={"x1": POSITIVE}).fit()
+    assert ("loses power" in str(fit.lr_test("x0", draws=1024).notes)) == is_noted
