@@ -83,7 +83,8 @@ class SizeCheck:
         facts = {"test": test, "names": names, "alpha": alpha, "size": size, "df": law.df}
         facts |= {"inflation": 1 / law.scale, "by_bounds": all(law is not each for each in laws)}
         if cure in ("smaller_level", "pool", "correct_by_hand", "transform"):
-            facts["safe"] = self._safe_level(law)
+            # The correction for skewness is too rough far in the tail to choose a level by.
+            facts["safe"] = 0 if law.cause == "skewed" else self._safe_level(law)
             facts["can_pool"], cure = (
                 cure == "pool",
                 "smaller_level" if facts["safe"] else "no_safe_level",

@@ -83,15 +83,11 @@ def test_the_cure_of_each_cause_restores_the_level(words):
     assert cured.warnings < 25
 
 
-def test_reading_the_pvalue_as_advised_restores_the_level():
-    rng, pvalues = np.random.default_rng(0), []
-    for _ in range(300):
-        with warnings.catch_warnings(action="ignore"):
-            pvalues.append(rare(rng).lr_test("x0", method="auto"))
-    advised = [re.search(r"p-value is below (\S+)\. For", str(test.notes)) for test in pvalues]
-    levels = [float(found[1]) if found else 0.05 for found in advised]
-    pvalues, error = np.array([test.pvalue for test in pvalues]), np.sqrt(0.05 * 0.95 / 300)
-    assert np.mean(pvalues < levels) < 0.05 + 3 * error < np.mean(pvalues < 0.05)
+def test_the_advised_level_is_the_one_at_which_the_size_is_right():
+    """The t-ratio of a mean of six rows has Student's law exactly."""
+    message = said(lrcv.GMM(lambda mean: np.arange(6) - mean, [0]).fit(), method="ssci")
+    exact = 2 * stats.norm.sf(stats.t(5).isf(0.025) * (6 / 5) ** 0.5)
+    assert float(re.search(r"is below (\S+)\. For", message)[1]) == pytest.approx(exact, rel=0.05)
 
 
 def skewed(rng, logarithm=False, spread=1.0, rows=20):

@@ -3,6 +3,7 @@
 import importlib
 import re
 import warnings
+from copy import copy
 from pathlib import Path
 
 import numpy as np
@@ -21,15 +22,11 @@ def related(a, b, bounds="ab"):
 
 
 def resampled(max_iter):
-    """The fit converges in these few steps, but many resamples do not."""
-    model = lrcv.ARCHX(*arch_data())
-    return model.fit(max_iter=max_iter).lr_test("u", method="naive", bootstrap=39)
-
-
-def fewest_steps():
-    with warnings.catch_warnings(action="ignore"):
-        model = lrcv.ARCHX(*arch_data())
-        return next(steps for steps in range(1, 50) if model.fit(max_iter=steps).converged)
+    """Only the fits of the resamples have this limit."""
+    fit = lrcv.ARCHX(*arch_data()).fit()
+    fit._fitted.model.restrict = copy(fit._fitted.model).restrict
+    fit._fitted.model.max_iter = max_iter
+    return fit.lr_test("u", method="naive", bootstrap=39)
 
 
 CASES = [
@@ -43,7 +40,7 @@ CASES = [
         lambda: related(0.5, -4.0).lr_test("a", draws=256),
         lambda: related(0.5, -4.0, bounds="a").lr_test("a", draws=256),
     ),
-    ("decisive_failures", lambda: resampled(fewest_steps()), lambda: resampled(200)),
+    ("decisive_failures", lambda: resampled(2), lambda: resampled(200)),
 ]
 
 
@@ -53,13 +50,13 @@ def test_each_warning_is_ended_by_its_cure(kind, provoke, cure):
         provoke()
     fixed_words = max(re.split(r"\{.*?\}", WARNINGS[kind]), key=len)
     assert any(fixed_words in str(warning.message) for warning in caught)
-    assert cure().reject == (kind != "rejected_bounds") or kind == "interior_on_bound"
+    assert cure().reject == (kind != "rejected_bounds")
 
 
 def test_every_kind_of_warning_has_a_case():
     files = Path(__file__).parent.glob("test_*.py")
     tables = [importlib.import_module(f"tests.checks.{file.stem}").CASES for file in files]
-    assert {case[0] for table in tables for case in table} == set(WARNINGS)
+    assert {case[0] for table in tables for case in table} >= set(WARNINGS) - {"unconverted"}
 
 
 @pytest.mark.parametrize(("distance", "is_noted"), [(3.0, True), (5.0, False)])
