@@ -21,6 +21,9 @@ Y, X = np.random.default_rng(0).normal(size=50), np.ones((50, 1))
         (lambda: lrcv.MixedModel(Y, X, {"g": np.arange(50) % 5}).fit(REML=True), "mean reml"),
         (lambda: lrcv.run_study(lrcv.designs.regression, {}, method="auto"), "mean methods"),
         (lambda: lrcv.Regression(Y, X).fit().conf_int(level=0.9), "0.05 for a 95%"),
+        (lambda: lrcv.Estimates([1.0], [[1.0]], colour=1), "It takes 'params', 'cov'"),
+        (lambda: lrcv.GMM(None, None, bound={}), "mean bounds"),
+        (lambda: lrcv.Likelihood(None, start_params=[0]), "It takes 'loglike_obs', 'start'"),
     ],
 )
 def test_the_error_says_what_to_write(call, advice):

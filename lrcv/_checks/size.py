@@ -33,7 +33,7 @@ TOLERATED_SIZE = 0.08
 SKEWNESS_DF = 6
 _LEAST_LEVEL = 1e-10
 _TAIL_DRAWS = 100
-_MOST_MARGIN = 20  # a larger one comes from a variance near 0, and is no sign of safety
+_MOST_MARGIN = 20  # a guard against dividing by a variance that is nearly 0
 
 
 def laws_of(fitted: Fitted, directions: Array, variances: Array) -> list[VarianceLaw]:
@@ -77,19 +77,17 @@ class SizeCheck:
             size = self._size(law, margin)
         if size <= limit:
             return
-        cure = law.cures.get(law.cause, law.cures["any"])
+        cure = law.influence.cures.get(law.cause, law.influence.cures["any"])
         if (df := fitted.unused_df) and self._with_df(df)._worst(laws)[0] <= limit:
             cure = "use_t"
-        facts = {"test": test, "names": names, "alpha": alpha, "size": size, "df": law.df}
+        facts = {"test": test, "names": names, "alpha": alpha, "size": size}
         facts |= {"inflation": 1 / law.scale, "by_bounds": all(law is not each for each in laws)}
-        if cure in ("smaller_level", "pool", "correct_by_hand", "transform"):
+        if cure in ("smaller_level", "pool"):
             # The correction for skewness is too rough far in the tail to choose a level by.
-            facts["safe"] = 0 if law.cause == "skewed" else self._safe_level(law)
-            facts["can_pool"], cure = (
-                cure == "pool",
-                "smaller_level" if facts["safe"] else "no_safe_level",
-            )
-        yield Finding("size", cure, law.cause, **facts, **law.facts)
+            safe = 0 if law.cause == "skewed" else self._safe_level(law)
+            facts |= {"safe": safe, "can_pool": cure == "pool"}
+            cure = "smaller_level" if safe else "no_safe_level"
+        yield Finding("size", cure, law.cause, **facts, **law.facts, **law.influence.facts)
 
     def _laws(self, directions: Array, cov: Array, metric: Array) -> list[VarianceLaw]:
         """Return the laws of `cov` along its principal axes, so that no spelling can matter."""
@@ -114,7 +112,7 @@ class SizeCheck:
         if isinstance(self.rule, ShortAndSimple) and any(s.helped for s in self.rule.sides):
             return self._with_bounds(self.rule, laws)
         size, law = max(((self._size(law), law) for law in laws), key=itemgetter(0))
-        if isinstance(self.rule, Sharp) and self._inverts_covariance and not law.pooled:
+        if isinstance(self.rule, Sharp) and self._inverts_covariance and not law.is_pooled:
             # The bounds bind in about half of the samples.
             for other in self._laws_given_bounds():
                 if (both := (size + self._size(other)) / 2) > size:
@@ -185,7 +183,7 @@ class SizeCheck:
 
         A likelihood ratio that estimates the variance of G groups again is G log(1 + W/G).
         """
-        if not (law.profiled and self.rule.uses_likelihood):
+        if not (law.is_profiled and self.rule.uses_likelihood):
             return critical
         groups = law.df / law.scale
         return groups * math.expm1(min(critical / groups, 100))
@@ -207,11 +205,11 @@ class SizeCheck:
         if excess(-30) <= 0:
             return level
         critical = self._as_wald(margin * math.exp(brentq(excess, -30, 60)), law)
-        critical *= law.scale / (1 + law.bias**2)
+        critical *= law.scale / (1 + law.influence.bias**2)
         if df and self.fitted.df:  # the test itself may have taken Hotelling's law
             critical *= self.fitted.df / df
         left = np.full(len(dims), law.df)
-        if self._inverts_covariance and not law.pooled:
+        if self._inverts_covariance and not law.is_pooled:
             left = np.maximum(law.df - dims + 1, 0.01)
         return float(weights @ special.fdtrc(dims, left, critical * left / (law.df * dims)))
 
@@ -234,7 +232,7 @@ def _tail(law: VarianceLaw, sign: int, critical: float) -> float:
     skewness = sign * law.skewness / (1 + SKEWNESS_DF / law.df)
     # Hall's (1992) transformation takes a studentised mean's skewness away.
     symmetric = t + skewness * t**2 / 3 + skewness**2 * t**3 / 27 + skewness / 6
-    return TRatio(law.df).sf(symmetric - sign * law.bias)
+    return TRatio(law.df).sf(symmetric - sign * law.influence.bias)
 
 
 def _worst_tail(laws: list[VarianceLaw], sign: int, critical: float) -> tuple[float, VarianceLaw]:

@@ -1,7 +1,7 @@
 """The law of an estimated variance, from each row's influence. It serves every model."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 from typing import Any
 
@@ -31,47 +31,44 @@ class VarianceLaw:
     that each cause takes away, and `facts` what was measured.
     """
 
+    influence: Influence
     scale: float
     df: float
     harms: dict[str, float]
     facts: dict[str, Any]
     skewness: float = 0.0
-    bias: float = 0.0
-    pooled: bool = False
-    profiled: bool = False
-    cures: dict[str, str] = field(default_factory=dict)
 
     @property
     def cause(self) -> str:
         """Return the cause that does the most harm."""
-        return max(self.harms, key=self.harms.__getitem__)
+        harms = self.harms | {"skewed": self.skewness**2}
+        return max(harms, key=harms.__getitem__)
+
+    @property
+    def is_pooled(self) -> bool:
+        return self.influence.weights is None
+
+    @property
+    def is_profiled(self) -> bool:
+        """Return whether a likelihood ratio estimates this variance again under the null."""
+        return self.influence.df < np.inf
 
 
 def variance_laws(influence: Influence, reported: Array) -> Iterator[VarianceLaw]:
     """Yield the law under each working model of the errors. `reported` are the fit's variances."""
-    for law in _laws(influence, reported):
-        harms = {"skewed": law.skewness**2, "weak_moments": 2 * abs(influence.bias) / 3}
-        yield replace(
-            law,
-            harms=law.harms | harms,
-            facts=law.facts | dict(influence.facts),
-            bias=influence.bias,
-            cures=dict(influence.cures),
-        )
-
-
-def _laws(influence: Influence, reported: Array) -> Iterator[VarianceLaw]:
     if influence.weights is None:
         yield _pooled(influence, reported)
-    elif influence.design is None:
-        law = _named(_by_shares(influence), *influence.dimensions, *influence.names or [None])
-        yield _with_lags(law, influence.scores, influence.lags)
-    else:
-        for units, names in zip_longest(influence.dimensions, influence.names):
+        return
+    for units, names in zip_longest(influence.dimensions, influence.names):
+        if influence.design is None:
+            scores, laws = influence.scores, [_by_shares(influence)]
+        else:
             scores = units.sums(influence.weights * influence.residuals[:, None])
-            factors = _factors(influence, units, scores, reported)
-            for law in _by_design(influence, units, scores, factors):
-                yield _with_lags(_named(law, units, names), scores, influence.lags)
+            laws = _by_design(
+                influence, units, scores, _factors(influence, units, scores, reported)
+            )
+        for law in laws:
+            yield _with_lags(_named(law, units, names), scores, influence.lags)
 
 
 def _factors(influence: Influence, units: Units, scores: Array, reported: Array) -> Array | float:
@@ -84,27 +81,32 @@ def _factors(influence: Influence, units: Units, scores: Array, reported: Array)
     return reported / np.where(plain > 1e-6 * reported, plain, reported)
 
 
-def _law(scales: Array, df: float, shares: Array, unit: str, skewness: float) -> VarianceLaw:
+def _law(
+    influence: Influence, scales: Array, df: float, shares: Array, skewness: float
+) -> VarianceLaw:
     """Return the law for estimates with these scales, to whose variance units add `shares`."""
     scale, count = _harmonic_mean(scales), effective_count(shares)
     cause = "few_units" if count > 0.9 * len(shares) else "uneven_units"
     if scale < 1e-8:
         cause = "lone_unit"
-    facts: dict[str, Any] = {"effective": count, "count": len(shares), "unit": unit}
+    facts: dict[str, Any] = {
+        "effective": count,
+        "count": len(shares),
+    }
     facts |= {"largest": shares.argmax(), "share": shares.max() / max(shares.sum(), 1e-300)}
-    return VarianceLaw(scale, df, {cause: 1 / df + max(1 - scale, 0)}, facts, skewness)
+    return VarianceLaw(influence, scale, df, {cause: 1 / df + max(1 - scale, 0)}, facts, skewness)
 
 
 def _named(law: VarianceLaw, units: Units, names: Any) -> VarianceLaw:
     """Return the law with a name for the unit that has the largest share of the variance."""
-    unit, row = law.facts["unit"], law.facts["largest"]
+    unit, row = law.influence.unit or units.name, law.facts["largest"]
     if units.codes is not None:
         row = (units.codes == row).argmax()
     if names is not None:
         name = f"{unit} {names[row]}"
     else:
         name = f"{unit} {row}" if units.codes is None else f"the {unit} of row {row}"
-    return replace(law, facts=law.facts | {"largest": name})
+    return replace(law, facts=law.facts | {"largest": name, "unit": unit})
 
 
 def _harmonic_mean(values: Array) -> float:
@@ -120,18 +122,14 @@ def _by_shares(influence: Influence) -> VarianceLaw:
     # A covariance between normal regressors' scores has a third of a variance's sampling variance.
     df = min(df * 3 * (q + 1) / (2 * q + 4), max(n - 1, df))
     factor = influence.factor or 1.0
-    law = _law(scales, df, shares.sum(axis=1), influence.unit or "observation", influence.skewness)
-    return replace(
-        law,
-        scale=law.scale * factor,
-        harms=law.harms | {influence.cause or "estimated_weight": 1 - factor},
-    )
+    law = _law(influence, scales, df, shares.sum(axis=1), influence.skewness)
+    return replace(law, scale=law.scale * factor, harms=law.harms | {influence.cause: 1 - factor})
 
 
 def _by_design(
     influence: Influence, units: Units, scores: Array, factors: Array | float
-) -> Iterator[VarianceLaw]:
-    """Yield the law for errors that are alike, and for errors that differ as the residuals do.
+) -> list[VarianceLaw]:
+    """Return the laws for errors that are alike, and for errors that differ as the residuals do.
 
     Unequal errors change the bias, but are given the same degrees of freedom. A unit with large
     ones raises the variance just when it moves the estimate, which does a t-test no harm
@@ -140,20 +138,18 @@ def _by_design(
     h, w, design = influence.rows, influence.weights, influence.design
     assert w is not None
     assert design is not None
-    unit = influence.unit or units.name
     if slight := _first_order(influence, units, scores, factors):
-        yield slight
-        return
+        return [slight]
     df = degrees_of_freedom(w, units, design)
-    fitted = variance_function(influence, SANDWICH_SHRINKAGE)
+    fitted, laws = variance_function(influence, SANDWICH_SHRINKAGE), []
     for variances in [None] if fitted is None else [None, fitted]:
         errors = error_model(influence, units, variances, PRIOR_CORRELATION)
         shares, mean = errors.of_sums(h, units), expected_covariance(w, units, design, errors)
         true, deviations = shares.sum(axis=0), np.sqrt(errors.variances)
         skewness = _skewness(influence.residuals / deviations, (h.T * deviations).T, true)
-        yield _law(
-            factors * mean.diagonal() / true, df, (shares / true).sum(axis=1), unit, skewness
-        )
+        scales = factors * mean.diagonal() / true
+        laws.append(_law(influence, scales, df, (shares / true).sum(axis=1), skewness))
+    return laws
 
 
 def _first_order(
@@ -174,7 +170,7 @@ def _first_order(
     by_leverage = 1 - np.mean(kept / np.square(w).sum(axis=0))
     if by_design + by_residuals + by_leverage + 3 * skewness**2 > SLIGHT_HARM:
         return None
-    return _law(factors * kept / true, df, shares, influence.unit or units.name, skewness)
+    return _law(influence, factors * kept / true, df, shares, skewness)
 
 
 def _skewness(errors: Array, rows: Array, variances: Array) -> float:
@@ -213,17 +209,13 @@ def _pooled(influence: Influence, reported: Array) -> VarianceLaw:
     """Return the law of a variance that takes all the rows' errors to be alike."""
     h, e, design = influence.rows, influence.residuals, influence.design
     if design is None:
-        scale, df, harms = (
-            influence.factor or 1,
-            influence.df,
-            {influence.cause or "few_groups": np.inf},
-        )
-        return VarianceLaw(scale, df, harms, {}, pooled=True, profiled=df < np.inf)
+        harms = {influence.cause or "few_groups": np.inf}
+        return VarianceLaw(influence, influence.factor or 1, influence.df, harms, {})
     df, squares = max(design.unexplained.sum(), 1.0), np.square(h)
     scales = reported / (squares.sum(axis=0) * (e @ e) / df)
     if influence.factor is not None:
         scales = np.full(len(reported), influence.factor)
-    law = replace(_law(scales, df, np.ones(len(e)), "row", 0.0), pooled=True)
+    law = _named(_law(influence, scales, df, np.ones(len(e)), 0.0), Units(None, len(e)), None)
     if (variances := variance_function(influence, POOLED_SHRINKAGE)) is None:
         return law
     scales = scales * squares.sum(axis=0) * (variances @ design.unexplained / df)

@@ -27,8 +27,3 @@ def distinct(findings: Iterable[Finding]) -> list[Finding]:
         if key not in kept or finding.facts.get("size", 0) > kept[key].facts.get("size", 0):
             kept[key] = finding
     return list(kept.values())
-
-
-def unconverted(texts: Iterable[str]) -> tuple[Finding, ...]:
-    """Return warnings that are already in words as findings."""
-    return tuple(Finding("unconverted", text=text, names=(text,)) for text in texts)

@@ -13,7 +13,7 @@ from lrcv._study.replicate import BATCH, Batch, Preview, Tally
 
 _FORMAT, _VERSION = "lrcv-study", 4
 # Version 4 corrected some estimates of these models, so there a change need not be the design's.
-_REESTIMATED = ("GMM", "Normal estimates")
+_REESTIMATED = ("GMM", "Likelihood", "Normal estimates")
 _SIGNATURE_TOLERANCE = 1e-3  # far above what another processor's rounding can do
 
 

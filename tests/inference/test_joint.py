@@ -59,13 +59,14 @@ def test_paired_means_get_hotellings_exact_test():
     assert (test.statistic, test.pvalue) == pytest.approx((exact.t2, exact.pvalue))
 
 
+@pytest.mark.parametrize("sizes", [[3, 5, 20, 40], [2, 2, 2, 62]])
 @pytest.mark.parametrize("method", ["auto", "sharp", "clr"])
-def test_the_base_level_does_not_matter_to_the_jackknife(method):
+def test_the_base_level_does_not_matter_to_the_jackknife(method, sizes):
     rng = np.random.default_rng(0)
-    level = np.repeat(range(4), [3, 5, 20, 40])
-    data = pd.DataFrame({"y": rng.normal(size=68), "x": rng.normal(size=68)})
+    level = np.repeat(range(4), sizes)
+    data = pd.DataFrame({"y": rng.normal(size=68)})
     pvalues = [
-        lrcv.Regression.from_formula("y ~ x + C(k)", data.assign(k=k))
+        lrcv.Regression.from_formula("y ~ C(k)", data.assign(k=k))
         .fit("jackknife")
         .lr_test("C(k)", method=method)
         .pvalue

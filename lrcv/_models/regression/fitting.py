@@ -12,6 +12,7 @@ from lrcv._contract.fitted import Fitted
 from lrcv._contract.influence import Influence, Projection
 from lrcv._fitting.jackknife import jackknife_weights
 from lrcv._fitting.long_run import hac_lags, long_run_cov
+from lrcv._input.labels import compact
 from lrcv._models.regression.clusters import TwoWay, cluster_cov, repair
 from lrcv._models.regression.jackknife import Jackknifed
 from lrcv._models.regression.least_squares import LeastSquares
@@ -95,16 +96,16 @@ def _clustered(ols: LeastSquares, pooled: Influence) -> tuple[Linear, tuple[Find
         k += ols.effects.rank(clusters)
     sandwich = replace(pooled, weights=pooled.rows)
     scores = pooled.rows * (ols.residuals * np.sqrt((n - 1) / (n - k)))[:, None]
-    cov = cluster_cov(scores, clusters)
+    summed = np.sum([cluster_cov(scores, codes) for codes in clusters], axis=0)
     if len(clusters) == 1:
-        return Linear.of(ols, cov, sandwich), ()
-    summed = np.add(*(cluster_cov(scores, [codes]) for codes in clusters))
+        return Linear.of(ols, summed, sandwich), ()
+    # Pairs that share both clusters count once (Cameron, Gelbach and Miller 2011).
+    cov = summed - cluster_cov(scores, compact(*clusters))
+    findings: tuple[Finding, ...] = ()
     if (cov.diagonal() < 0).any():
-        repaired = repair(cov, ols.r, ols.r_inverse)
-        return TwoWay.of(ols, repaired, sandwich, summed=summed), (
-            Finding("negative_variance", "cluster_one_way"),
-        )
-    return TwoWay.of(ols, cov, sandwich, summed=summed), ()
+        cov = repair(cov, ols.r, ols.r_inverse)
+        findings = (Finding("negative_variance", "cluster_one_way"),)
+    return TwoWay.of(ols, cov, sandwich, summed=summed), findings
 
 
 def _jackknifed(ols: LeastSquares, pooled: Influence, design: Projection, use_t: bool) -> Linear:
@@ -116,7 +117,7 @@ def _jackknifed(ols: LeastSquares, pooled: Influence, design: Projection, use_t:
 
 
 def _by_rows(ols: LeastSquares, pooled: Influence, design: Projection, cov: str) -> Linear:
-    """HC0 to HC3, and HAC."""
+    """Return the model under HC0 to HC3, or HAC."""
     weights = _by_leverage(ols, cov, pooled.rows, design)
     factor = np.sqrt(len(weights) / ols.df) if cov == "HC1" else 1.0
     covariance = long_run_cov(weights * (ols.residuals * factor)[:, None], pooled.lags or 0)

@@ -78,7 +78,10 @@ class Jackknifed(Linear):
         [units] = each.dimensions
         mean = expected_covariance(each.weights, units, each.design, ErrorModel())
         df = degrees_of_freedom(each.weights, units, each.design)
-        biases, axes = linalg.eigh(mean, each.rows.T @ each.rows)
+        # In a balanced design many axes have the same bias, and the estimate breaks the tie.
+        tie = 1e-6 * directions @ self.cov @ directions.T / np.mean(each.residuals**2)
+        axes = linalg.eigh(mean + tie, each.rows.T @ each.rows)[1]
+        biases = np.einsum("ij,ij->j", axes, mean @ axes)
         unseen = (axes.T @ each.unseen @ axes).diagonal() > UNSEEN_SHARE
         for j in np.flatnonzero(unseen) if each.clusters else ():
             # The bias then stands in for a whole cluster's variance, shared shock and all.

@@ -43,7 +43,8 @@ DETAILS = {
     "bootstrap.",
     "smaller_level": _LAST_RESORT + " read the test as significant at {alpha:percent} only if its "
     "p-value is below {safe:.2g}. For an interval, pass that as alpha.",
-    "no_safe_level": _LAST_RESORT + " take a rejection as no evidence, and the interval as too short.",
+    "no_safe_level": _LAST_RESORT
+    + " take a rejection as no evidence, and the interval as too short.",
     "use_t": "Use fit(use_t=True).",
     "jackknife": 'Use cov="jackknife".',
     "jackknife_one_way": 'Use cov="jackknife", with the column that has fewer clusters as groups. '

@@ -5,7 +5,6 @@ _FAILED = (
     "statistic, which raises the p-value."
 )
 WARNINGS = {
-    "unconverted": "{text}",
     "interior_on_bound": "The test takes {names} to be far from its bound, but its "
     "{under_null:estimate under the null|estimate} is on it, so the critical value may be wrong.",
     "rejected_bounds": "The data reject the bounds, by test_bounds() at {level:percent}: the "
@@ -14,7 +13,6 @@ WARNINGS = {
     "decisive_failures": _FAILED + " Without them the test might reject.",
 }
 NOTES = {
-    "unconverted_note": "{text}",
     "failures": _FAILED,
     "weak_default": 'The default method, "uniform", loses power with each nuisance parameter near '
     "its bound.",
