@@ -29,8 +29,6 @@ class Quadratic(Model):
     left_out: Mapping[str, str]  # why each of these names cannot be tested
 
     def __post_init__(self) -> None:
-        if self.space.left_out is not self.left_out:
-            self.space = replace(self.space, left_out=self.left_out)
         self._centre = self.space.all_values(self.centre)
         self._metric = self.space.all_covariances(self.metric)
         self.params, self.distance = self._project(self.space)

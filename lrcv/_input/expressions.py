@@ -1,13 +1,12 @@
 """Linear expressions in a model's parameters, as further parameters of its space."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from lrcv._arguments import quoted
-from lrcv._contract.restrictions import Reader
 from lrcv._contract.space import Space
 from lrcv._input.bounds import Bounds, parameter_space, with_bounds
 from lrcv._input.columns import Columns
@@ -28,12 +27,6 @@ def space_of(x: Columns, bounds: Bounds) -> Space:
 def including(space: Space, names: Sequence[str]) -> Space:
     """Return the space, in which a null has already made a row for each of `names`."""
     return space
-
-
-def refuse_left_out(left_out: Mapping[str, str], texts: Iterable[str], space: Space) -> None:
-    """Refuse a name, or an expression in a name, that `left_out` gives a reason against."""
-    for text in texts if left_out else ():
-        Reader(replace(space, left_out=left_out), "bounds").rows(text)
 
 
 def _as_box(space: Space) -> Space:

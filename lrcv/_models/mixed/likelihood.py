@@ -41,7 +41,7 @@ _NO_RESIDUAL = (
 class MixedLikelihood(Model):
     """The likelihood of a mixed model, by ML or REML. `maximum` is over the variances alone."""
 
-    cures: ClassVar[Mapping[str, str]] = {"rejected_bounds": "drop_variance_or_bound"}
+    cures: ClassVar[Mapping[str, str]] = {"rejected_bounds": "mixed_bounds"}
     data: MixedData
     space: Space
     reml: bool
@@ -197,7 +197,7 @@ class MixedLikelihood(Model):
             refitted = model.estimate(found.params)
             if refitted.failure:
                 raise ConvergenceError(refitted.failure)
-            findings.append(Finding("local_maximum", loglikelihood=refitted.loglikelihood))
+            findings.append(Finding("local_maximum"))
         ratio = max(2 * float(model.maximum.value - found.value), 0.0)
         if refitted and (refitted.params[null.gamma] == null.values).all():
             ratio = 0.0

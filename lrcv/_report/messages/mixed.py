@@ -36,7 +36,7 @@ DETAILS = {
     "small p-value only if the null is still outside it.",
     "use_auto": 'Use method="auto".',
     "drop_random_term": "Drop a random term.",
-    "drop_variance_or_bound": "If that is a fixed effect, drop its bound. A variance cannot be "
+    "mixed_bounds": "If that is a fixed effect, drop its bound. A variance cannot be "
     "freed, and to drop its term would only hide the misfit, so read the tests of variances as "
     'rough. Test fixed effects by lrcv.Regression, with cov="jackknife" and the outermost groups.',
     "reml": "Use fit(reml=True), whose tests have Satterthwaite's degrees of freedom.",
