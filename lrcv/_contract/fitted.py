@@ -26,7 +26,7 @@ class Model(Protocol):
     def restrict(self, null: "Null") -> "Restricted":
         """Return the fit under `null`."""
 
-    def including(self, fitted: "Fitted", null: Any) -> "Fitted":
+    def including(self, fitted: "Fitted", null: Mapping[str, float]) -> "Fitted":
         """Return the fit, whose space may have new rows, as a test of `null`'s rows needs it."""
         return fitted
 

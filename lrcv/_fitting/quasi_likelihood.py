@@ -1,6 +1,6 @@
 """What the models with an iterative fit share: both maxima, the one-step estimate, the sandwich."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import ClassVar
@@ -16,7 +16,6 @@ from lrcv._fitting.equations import Equations, maximise_on
 from lrcv._fitting.information import flat_direction, undefined_on_bound, unidentified
 from lrcv._fitting.maxima import beats, failure, failure_under_null, highest
 from lrcv._fitting.newton import Maximum, Objective, maximise
-from lrcv._input.expressions import including
 from lrcv._linalg import inverse, is_positive_definite, sandwich
 from lrcv._typing import Array
 
@@ -158,10 +157,6 @@ class QuasiLikelihood(Model):
             failure=failure(maximum),
             notes=(_EXPECTED_INFORMATION,) if fallback else (),
         )
-
-    def including(self, fitted: Fitted, names: Sequence[str]) -> Fitted:
-        space = including(fitted.space, names)
-        return fitted if space is fitted.space else fitted.over(space)
 
     def _under(self, null: Null) -> tuple[Space, Equations | None]:
         """Return the model's own box, with what the null fixes, and the equations that remain."""

@@ -1,6 +1,5 @@
 """Linear expressions in a model's parameters, as further parameters of its space."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -22,11 +21,6 @@ def space_of(x: Columns, bounds: Bounds) -> Space:
     return linear_space(
         x.names, bounds, terms=x.terms, references=x.references, left_out=x.left_out
     )
-
-
-def including(space: Space, names: Sequence[str]) -> Space:
-    """Return the space, in which a null has already made a row for each of `names`."""
-    return space
 
 
 def _as_box(space: Space) -> Space:

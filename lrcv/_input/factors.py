@@ -32,6 +32,7 @@ _READS_MISSING = re.compile(
     rf"{_TESTS_FOR_MISSING.pattern}|fillna|[fb]fill|interpolate|combine_first|replace|nan\w+"
     r"|fmax|fmin|lag|shift|groupby|rolling|expanding|ewm"
 )
+_CHOICES = ("where", "ifelse", "select", "mask")  # each takes its condition first
 
 
 def split(text: str, operator: str) -> list[str]:
@@ -207,8 +208,12 @@ class _Evaluation(ast.NodeTransformer):
         waiting, self._operands = self._operands, []
         self.generic_visit(node)
         gaps: dict[str, Array] = {}
+        needed = [] if _READS_MISSING.fullmatch(function) else [key for key, _ in self._operands]
+        if isinstance(node, ast.Call) and function in _CHOICES and node.args:
+            # A branch counts only where it is chosen, and its values show that.
+            needed = [getattr(part, "id", "") for part in ast.walk(node.args[0])]
         for key, found in self._operands:
-            if not _READS_MISSING.fullmatch(function):
+            if key in needed:
                 gaps |= found
             elif (missing := self._untested(found)).any() and np.ndim(self._scope[key]) == 1:
                 self._scope[key] = pd.Series(self._scope[key]).mask(missing)

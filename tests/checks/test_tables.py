@@ -47,7 +47,6 @@ CASES = [
         lambda: levels("jackknife").table(method="auto"),
         lambda: levels("nonrobust").table(method="auto"),
     ),
-    ("blank_pvalue", lambda: undefined_at_zero(None), lambda: undefined_at_zero(1)),
     ("set_has_gaps", lambda: two_modes().table(), pieces),
     (
         "set_is_degenerate",
@@ -57,7 +56,6 @@ CASES = [
 ]
 WORDS = {
     "blank_row": "is left blank. The jackknife",
-    "blank_pvalue": "The p-value of",
     "set_has_gaps": "spans the gaps",
     "set_is_degenerate": "no sign of precision",
 }
@@ -74,6 +72,12 @@ def test_a_warning_is_printed_and_its_cure_ends_it(kind, provoke, cure):
     with warnings.catch_warnings(record=True, action="always") as caught:
         assert cure().notna().all(axis=None)
     assert not any(WORDS[kind] in str(warning.message) for warning in caught)
+
+
+def test_a_blank_pvalue_has_its_reason_under_the_table():
+    table = undefined_at_zero(None)
+    assert table.pvalue.isna().all()
+    assert "is left blank. The likelihood is not finite" in " ".join(str(table).split())
 
 
 def test_the_pieces_of_a_set_are_its_closed_form():

@@ -296,3 +296,23 @@ def test_text_that_may_be_numbers_is_refused(number):
     data = DATA.assign(w=["n.a.", *map(number.format, DATA.age[1:])])
     with pytest.raises(TypeError, match=r"Write C\(w\)"):
         estimates("y ~ w", data)
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "np.where(works, wage, 0)",
+        "ifelse(works == 0, 0, wage)",
+        "np.select([works == 1], [wage])",
+        "wage.where(works == 1, 0)",
+    ],
+)
+def test_a_missing_value_counts_only_in_the_branch_that_is_chosen(term):
+    rng, works = np.random.default_rng(0), np.arange(40) % 2
+    data = pd.DataFrame({"y": rng.normal(size=40), "works": works, "wage": rng.normal(size=40)})
+    data.loc[works == 0, "wage"] = np.nan
+    filled = lrcv.Regression.from_formula("y ~ wage", data.fillna(0)).fit()
+    fit = lrcv.Regression.from_formula(f"y ~ {term}", data).fit()
+    np.testing.assert_allclose(fit.params, filled.params)
+    data.loc[1, "wage"] = data.loc[2, "works"] = np.nan
+    assert lrcv.Regression.from_formula(f"y ~ {term}", data, missing="drop").fit().nobs == 38

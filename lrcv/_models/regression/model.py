@@ -115,7 +115,8 @@ class Regression:
         crosses terms, as in ``(a + b)^2``, so a bare ``x^2`` is ``x`` and warns.
 
         An expression is missing wherever one of its inputs is, unless it fills that input or
-        tests for it, as ``x.fillna(0)`` and ``np.where(x.isna(), 0, x)`` do.
+        tests for it, as ``x.fillna(0)`` and ``np.where(x.isna(), 0, x)`` do. A branch of
+        ``np.where`` counts only in the rows for which it is chosen.
         """
         drop = check.choice(missing, "missing", MISSING) == "drop"
         data = as_frame(data).rename(columns=str)
