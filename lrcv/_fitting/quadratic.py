@@ -26,7 +26,6 @@ class Quadratic(Model):
     centre: Array
     metric: Array
     cov: Array
-    left_out: Mapping[str, str]  # why each of these names cannot be tested
 
     def __post_init__(self) -> None:
         self._centre = self.space.all_values(self.centre)

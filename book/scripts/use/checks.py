@@ -9,6 +9,7 @@ but that an unrestricted `const` is on its floor, which is a fact about the samp
 
 import argparse
 import itertools
+import json
 import re
 import warnings
 from collections.abc import Callable, Iterator
@@ -20,7 +21,7 @@ import pandas as pd
 from scipy import signal, stats
 
 import lrcv
-from book.scripts.harness import store
+from book.scripts.harness import ROOT, store
 
 SEED, DRAWS, METHOD = 0, 2**10, "sharp"
 POSITIVE = (0, None)
@@ -302,11 +303,15 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replications", type=int, default=600)
     replications, rows = parser.parse_args().replications, []
-    for check, role, case, design in itertools.chain(cases(), paper_cases()):
+    folder = ROOT / ".checkpoints" / "checks" / str(replications)
+    folder.mkdir(parents=True, exist_ok=True)
+    for number, (check, role, case, design) in enumerate(itertools.chain(cases(), paper_cases())):
         # The paper's rates are small, and a fit that crawls towards a NaN is slow.
         scale = {"any": 4, "undefined on the bound": 0.2}.get(check, 1)
-        found = rates(check, design, int(scale * replications))
-        rows.append({"check": check, "role": role, "case": case} | found)
+        path = folder / f"{number}.json"
+        if not path.exists():
+            path.write_text(json.dumps(rates(check, design, int(scale * replications))))
+        rows.append({"check": check, "role": role, "case": case} | json.loads(path.read_text()))
         print(*rows[-1].values(), sep=" | ", flush=True)
     table = pd.DataFrame(rows).assign(method=METHOD, draws=DRAWS, seed=SEED)
     store("checks", table)

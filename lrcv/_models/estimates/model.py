@@ -131,7 +131,7 @@ class Estimates:
                 "the rows less the parameters, or the clusters less 1."
             )
         numbers = self._space, source.params, source.cov, source.cov
-        objective = _Supplied("Normal estimates", *numbers, source.left_out, source)
+        objective = _Supplied("Normal estimates", *numbers, source)
         unused_df = None if use_t else self._df
         fitted = objective.summary(
             df=self._df if use_t else None,

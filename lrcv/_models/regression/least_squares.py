@@ -61,7 +61,7 @@ class LeastSquares:
         self.df -= len(regressors.names)
         require_rows(n, n - self.df + 1, n - self.df)
         self.space = space_of(regressors, bounds)
-        self.notes, self.left_out = regressors.notes, regressors.left_out
+        self.notes = regressors.notes
         require_full_rank(self.r, regressors.names, tolerance, regressors.rounding)
         self.explained = self.q.T @ response
         self.residuals = response - self.q @ self.explained

@@ -24,7 +24,7 @@ class Linear(Quadratic):
     def of(cls, ols: LeastSquares, cov: Array, sandwich: Influence, **more: Any) -> Self:
         """Return the solved regression with this covariance. `more` are a subclass's fields."""
         name = "Linear regression" + ("" if ols.effects is None else " with absorbed effects")
-        quadratic = name, ols.space, ols.r_inverse @ ols.explained, ols.metric, cov, ols.left_out
+        quadratic = name, ols.space, ols.r_inverse @ ols.explained, ols.metric, cov
         labels = ols.sample.labels
         outcome = pd.Series(ols.outcome, ols.sample.rows if labels is None else labels)
         return cls(*quadratic, sandwich, ols.r, ols.effects, outcome, **more)
