@@ -24,12 +24,15 @@ parts:
       - file: book/your_ordering
       - file: book/your_volatility
       - file: book/your_variances
+      - file: book/your_moments
       - file: book/your_likelihood
       - file: book/your_study
   - caption: Reference
     chapters:
       - file: book/notation
       - file: book/warnings
+      - file: book/audit
+      - file: book/long_studies
       - file: book/benchmarks
       - file: book/api
         sections:
