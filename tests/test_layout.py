@@ -49,13 +49,13 @@ def test_imports_point_down(folder):
         assert not [name for name in imports(path) if not within(name, allowed)], path
 
 
-def test_the_readme_maps_every_folder():
+def test_the_guide_for_contributors_maps_every_folder():
     folders = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
     assert folders == set(MAY_IMPORT)
     families = {f"{path.parent.name}/" for path in PACKAGE.glob("_models/*/__init__.py")}
-    readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    assert all(f"`lrcv/{folder}`" in readme for folder in folders)
-    assert all(f"`{family}`" in readme for family in families)
+    guide = (ROOT / "CONTRIBUTING.md").read_text(encoding="utf-8")
+    assert all(f"`lrcv/{folder}`" in guide for folder in folders)
+    assert all(f"`{family}`" in guide for family in families)
 
 
 def test_no_two_files_import_each_other():
