@@ -44,4 +44,5 @@ parts:
           - file: book/api/critical_values
           - file: book/api/studies
           - file: book/api/limits
+      - file: book/versions
       - file: book/bibliography
