@@ -2,14 +2,14 @@
 
 import json
 import os
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from lrcv._errors import warn
-from lrcv._study.replicate import BATCH, Batch, Preview, Tally
+from lrcv._study.replicate import BATCH, Preview, Progress, Tally
 
 _FORMAT, _VERSION = "lrcv-study", 4
 # Version 4 corrected some estimates of these models, so there a change need not be the design's.
@@ -17,31 +17,12 @@ _REESTIMATED = ("GMM", "Likelihood", "Normal estimates")
 _SIGNATURE_TOLERANCE = 1e-3  # far above what another processor's rounding can do
 
 
-@dataclass(frozen=True)
-class Progress:
-    """A cell's first replications, with no gap, so that their count says where to resume.
-
-    `signatures` are those of the first and the latest batch, by their first replication.
-    """
-
-    tallies: dict[str, Tally]
-    signatures: dict[int, list[float]] = field(default_factory=dict)
-
-    @property
-    def done(self) -> int:
-        return next(iter(self.tallies.values())).replications
-
-    def plus(self, batch: Batch) -> "Progress":
-        first = dict(sorted(self.signatures.items())[:1])
-        tallies = {name: self.tallies[name] + tally for name, tally in batch.tallies.items()}
-        return Progress(tallies, first | {self.done: batch.signature})
-
-
 class Checkpoint:
-    """Version 1 had no signatures, and no `alternative` among its settings.
+    """The file that holds a study's progress, in this version of the format or an earlier one.
 
-    Versions 1 and 2 had no `bootstrap`. Any version before 4 may hold results that have since been
-    corrected. Those cells are listed in `outdated`, and are run again.
+    Version 1 had no signatures, and no `alternative` among its settings. Versions 1 and 2 had no
+    `bootstrap`. Any version before 4 may hold results that have since been corrected. Those cells
+    are listed in `outdated`, and are run again.
     """
 
     def __init__(
@@ -52,9 +33,10 @@ class Checkpoint:
         self._version = _VERSION
         self.outdated: set[str] = set()
 
-    def load(self) -> dict[str, Progress] | None:
+    def load(self) -> dict[str, Progress]:
+        """Return each cell's stored progress, or refuse a file from another study."""
         if not self._path.exists():
-            return None
+            return {}
         try:
             stored = json.loads(self._path.read_bytes())
             if stored["format"] != _FORMAT:
@@ -85,11 +67,13 @@ class Checkpoint:
         )
 
     def _refusal(self, problem: str) -> ValueError:
+        """Return the error for a file that has this problem."""
         return ValueError(
             f"{self._path} {problem}. It was left as it is: give this study another checkpoint."
         )
 
     def _progress(self, cell: dict[str, Any]) -> Progress:
+        """Return a stored cell, or raise an error if its counts are impossible."""
         tallies = {name: Tally(**cell["tallies"][name]) for name in self._settings["methods"]}
         (done,) = {tally.replications for tally in tallies.values()}
         for tally in tallies.values():
@@ -102,6 +86,7 @@ class Checkpoint:
         return Progress(tallies, signatures)
 
     def _mismatch(self, stored: dict[str, Any]) -> str:
+        """Return how the stored study differs from this one, or "", and list outdated cells."""
         if stored["version"] not in range(1, _VERSION + 1):
             return f"has format version {stored['version']}, which needs a newer lrcv"
         settings = {"alternative": "two-sided", "bootstrap": None} | stored["settings"]
@@ -124,6 +109,7 @@ class Checkpoint:
         return ""
 
     def save(self, progress: dict[str, Progress]) -> None:
+        """Write every cell's progress to a new file, which then replaces the old one."""
         cells = {
             key: {
                 "fingerprint": self._previews[key].fingerprint,
@@ -151,6 +137,7 @@ class Checkpoint:
 
 
 def _changed_design(key: str) -> str:
+    """Return the problem of a file whose design gave other numbers for this cell."""
     return (
         f"was made with a design that gave other data, estimates or bounds for {key} "
         "(a design must draw from its rng alone)"

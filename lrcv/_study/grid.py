@@ -15,6 +15,7 @@ Grid: TypeAlias = Mapping[str, Any] | Iterable[Mapping[str, Any]] | pd.DataFrame
 
 
 def cells_by_key(grid: Grid) -> dict[str, Cell]:
+    """Return each cell of the grid, under its values as JSON."""
     if isinstance(grid, pd.DataFrame):
         grid = grid.to_dict("records")
     elif isinstance(grid, Mapping):
@@ -34,7 +35,7 @@ def cells_by_key(grid: Grid) -> dict[str, Cell]:
 
 
 def _plain(value: Any, name: str) -> Any:
-    """The same text for 1, 1.0 and numpy's 1, so that they draw the same data."""
+    """Return a value for JSON. 1, 1.0 and NumPy's 1 become alike, so they draw the same data."""
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if value is None or isinstance(value, bool | str):

@@ -51,15 +51,30 @@ class Tally:
 
     @classmethod
     def failure(cls, error: Exception) -> "Tally":
+        """Return the tally of one replication that failed."""
         return cls(1, failures=1, first_error=f"{type(error).__name__}: {error}")
 
 
 @dataclass(frozen=True)
-class Batch:
-    """The `signature` sums `marks`, so that making a batch again reveals a changed design."""
+class Progress:
+    """The counts for consecutive replications of one cell, by method.
+
+    `signatures` are those of the first and the latest batch, by their first replication. Each is
+    the sum of that batch's `marks`, so that making the batch again reveals a changed design.
+    """
 
     tallies: dict[str, Tally]
-    signature: list[float]
+    signatures: dict[int, list[float]]
+
+    @property
+    def done(self) -> int:
+        """Return the number of replications, which is where a study resumes."""
+        return next(iter(self.tallies.values())).replications
+
+    def __add__(self, later: "Progress") -> "Progress":
+        first = dict(sorted(self.signatures.items())[:1])
+        tallies = {name: self.tallies[name] + tally for name, tally in later.tallies.items()}
+        return Progress(tallies, first | later.signatures)
 
 
 @dataclass(frozen=True)
@@ -74,10 +89,12 @@ class Preview:
 
 @dataclass(frozen=True)
 class StudyPlan:
+    """What a worker needs to run any replication of any cell."""
+
     design: Callable[..., Any]
     hypothesis: Hypothesis
     methods: tuple[str, ...]
-    options: Options  # but for the method
+    options: Options  # whose method is replaced by each of `methods`
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -86,7 +103,7 @@ class StudyPlan:
         return {"hypothesis": self.hypothesis, "methods": sorted(self.methods), **shared}
 
     def fit(self, key: str, cell: Cell, replication: int) -> Fit:
-        """The data depend on the seed, the cell's values and the replication, and nothing else."""
+        """Return one replication's fit, whose data depend only on the seed and these arguments."""
         stream = int.from_bytes(hashlib.sha256(key.encode()).digest()[:8])
         rng = np.random.default_rng(
             np.random.SeedSequence(self.options.seed, spawn_key=(stream, replication))
@@ -98,10 +115,14 @@ class StudyPlan:
         return fit
 
     def null(self, fitted: Fitted) -> Null:
+        """Return the study's hypothesis about this fit."""
         return parse_null(self.hypothesis, self.options.interior, fitted, self.options.alternative)
 
     def preview(self, key: str, cell: Cell) -> Preview:
-        """A hypothesis or a bootstrap that the model refuses stops the study here, at once."""
+        """Return what the cell's first successful fit shows.
+
+        A hypothesis or a bootstrap that the model refuses stops the study here, at once.
+        """
         with collecting_warnings():
             for replication in range(BATCH):
                 try:
@@ -117,6 +138,7 @@ class StudyPlan:
         raise ValueError(f"The first {BATCH} replications of {cell} all failed: {last}") from last
 
     def _require_testable(self, null: Null) -> None:
+        """Refuse a null that a method cannot test, or a bootstrap that can never reject."""
         for name in METHODS.keys() & self.methods:
             require_suited(METHODS[name], null)
         options = self.options
@@ -126,9 +148,9 @@ class StudyPlan:
             eta = spent_eta(options.alpha, options.eta) if pays else 0.0
             critical_rank(options.bootstrap, options.alpha - eta)
 
-    def batch(self, key: str, cell: Cell, replications: range) -> Batch:
+    def batch(self, key: str, cell: Cell, replications: range) -> Progress:
         """Return the counts for these replications of one cell."""
-        tallies, signature = {method: Tally() for method in self.methods}, np.zeros(MARKS)
+        tallies, signature = dict.fromkeys(self.methods, Tally()), np.zeros(MARKS)
         for replication in replications:
             try:
                 with collecting_warnings() as warned:
@@ -144,10 +166,11 @@ class StudyPlan:
                 outcomes = {name: self._outcome(null_fit, name, warned) for name in self.methods}
             for method, outcome in outcomes.items():
                 tallies[method] += outcome
-        return Batch(tallies, signature.tolist())
+        return Progress(tallies, {replications.start: signature.tolist()})
 
     def _outcome(self, null_fit: NullFit, method: str, warned: list[str]) -> Tally:
-        is_fixed = method == FIXED_METHOD  # its value is the naive test's, but for the scale
+        """Return the tally of one replication by one method."""
+        is_fixed = method == FIXED_METHOD  # it gets the naive test's warnings
         try:
             test = evaluate(null_fit, replace(self.options, method="naive" if is_fixed else method))
             if is_fixed:

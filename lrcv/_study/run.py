@@ -22,9 +22,9 @@ from lrcv._inference.methods import AUTO, CHOICES, require_bootstrap
 from lrcv._inference.options import checked_options
 from lrcv._keywords import explains_keywords
 from lrcv._report.frames import Table
-from lrcv._study.checkpoint import Checkpoint, Progress
+from lrcv._study.checkpoint import Checkpoint
 from lrcv._study.grid import Cell, Grid, cells_by_key
-from lrcv._study.replicate import BATCH, FIXED_METHOD, StudyPlan, Tally
+from lrcv._study.replicate import BATCH, FIXED_METHOD, Progress, StudyPlan, Tally
 from lrcv._study.schedule import in_order
 
 _PAPER_DESIGNS: dict[Any, tuple[str, ...]] = {
@@ -143,22 +143,25 @@ def run_study(
 
     previews = {key: plan.preview(key, cell) for key, cell in cells.items()}
     settings = plan.settings | {"replications": replications}
-    store = None if checkpoint is None else Checkpoint(checkpoint, settings, previews)
-    fresh = dict.fromkeys(cells, Progress(dict.fromkeys(names, Tally())))
-    state = (store.load() if store else None) or fresh
+    state = dict.fromkeys(cells, Progress(dict.fromkeys(names, Tally()), {}))
 
     def task(key: str, start: int) -> tuple[str, Cell, range]:
         return key, cells[key], range(start, min(start + BATCH, replications))
 
-    kept = [key for key in cells if store and key not in store.outdated]
-    if store and (signed := [task(key, at) for key in kept for at in state[key].signatures]):
-        refit = replace(plan, methods=()).batch
-        with closing(in_order(refit, signed, executor, workers)) as remade:
-            for (key, _, rows), batch in remade:
-                store.require_same(key, state[key].signatures[rows.start], batch.signature)
-    if store and any(state[key].done for key in store.outdated):
-        store.set_aside()
-        state |= {key: fresh[key] for key in store.outdated}
+    store = None
+    if checkpoint is not None:
+        store = Checkpoint(checkpoint, settings, previews)
+        stored = store.load()
+        kept = [key for key in stored if key not in store.outdated]
+        if signed := [task(key, at) for key in kept for at in stored[key].signatures]:
+            refit = replace(plan, methods=()).batch
+            with closing(in_order(refit, signed, executor, workers)) as remade:
+                for (key, _, rows), batch in remade:
+                    at = rows.start
+                    store.require_same(key, stored[key].signatures[at], batch.signatures[at])
+        if any(stored[key].done for key in store.outdated):
+            store.set_aside()
+        state |= {key: stored[key] for key in kept if key not in store.outdated}
 
     done = {key: state[key].done for key in cells}
     tasks = (task(key, at) for key in cells for at in range(done[key], replications, BATCH))
@@ -169,7 +172,8 @@ def run_study(
         quiet = {} if progress else {"disable": True}
         with closing(results), tqdm(total=total, initial=sum(done.values()), **quiet) as bar:
             _collect(results, state, store, bar)
-    table = _frame(cells, names, state, settings)
+    table = _frame(cells, names, state)
+    table.attrs["settings"] = settings
     if AUTO in names:
         chosen = sorted({preview.automatic for preview in previews.values()})
         table.attrs["notes"] = (f'"auto" chose {" or ".join(chosen)}.',)
@@ -184,7 +188,7 @@ def _collect(
     try:
         for (key, _, rows), batch in results:
             # One assignment, so that Ctrl-C cannot leave a batch half counted.
-            state[key] = state[key].plus(batch)
+            state[key] += batch
             bar.update(len(rows))
             if store and time.monotonic() > saved + _SAVE_SECONDS:
                 store.save(state)
@@ -194,12 +198,7 @@ def _collect(
             store.save(state)
 
 
-def _frame(
-    cells: dict[str, Cell],
-    methods: tuple[str, ...],
-    state: dict[str, Progress],
-    settings: dict[str, Any],
-) -> pd.DataFrame:
+def _frame(cells: dict[str, Cell], methods: tuple[str, ...], state: dict[str, Progress]) -> Table:
     """Return a row for each cell and method, and warn if any replication failed."""
     rows = []
     for key, cell in cells.items():
@@ -209,7 +208,6 @@ def _frame(
             error = np.sqrt(rate * (1 - rate) / tally.replications)
             rows.append(cell | {"method": method, "rate": rate, "std_err": error} | asdict(tally))
     table = Table(rows)
-    table.attrs["settings"] = settings
     worst = table.loc[table["failures"].idxmax()]
     if worst["failures"]:
         warn(

@@ -4,6 +4,7 @@ import multiprocessing
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Executor, Future
+from itertools import islice
 from typing import Any
 
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
@@ -12,23 +13,21 @@ _AHEAD = 256
 
 
 def in_order(
-    function: Callable[..., Any],
-    tasks: Iterable[tuple[Any, ...]],
-    executor: Executor | None,
-    workers: int,
-) -> Generator[tuple[tuple[Any, ...], Any], None, None]:
-    """Yield each task with its result. Few are in flight at once, so memory stays flat."""
-    pending: deque[tuple[tuple[Any, ...], Future[Any]]] = deque()
+    function: Callable[..., Any], tasks: Iterable[Any], executor: Executor | None, workers: int
+) -> Generator[Any]:
+    """Yield each task, a tuple of arguments, with its result.
 
-    def results(pool: Executor, ahead: int) -> Iterator[tuple[tuple[Any, ...], Any]]:
-        for task in tasks:
-            pending.append((task, pool.submit(function, *task)))
-            if len(pending) == ahead:
-                oldest, future = pending.popleft()
-                yield oldest, future.result()
+    Few are in flight at once, so memory stays flat.
+    """
+    pending: deque[tuple[Any, Future]] = deque()
+
+    def results(pool: Executor, ahead: int) -> Iterator[Any]:
+        submitted = ((task, pool.submit(function, *task)) for task in tasks)
+        pending.extend(islice(submitted, ahead))
         while pending:
-            oldest, future = pending.popleft()
-            yield oldest, future.result()
+            task, future = pending.popleft()
+            yield task, future.result()
+            pending.extend(islice(submitted, 1))
 
     if executor is not None:
         try:
@@ -37,7 +36,8 @@ def in_order(
             for _, future in pending:
                 future.cancel()
     elif workers == 1:
-        yield from ((task, function(*task)) for task in tasks)
+        for task in tasks:
+            yield task, function(*task)
     else:
         pool = _process_pool(workers)
         finished = False
@@ -49,7 +49,7 @@ def in_order(
 
 
 def _process_pool(workers: int) -> Any:
-    """Unlike the standard pool, loky's can send lambdas and functions defined in a notebook."""
+    """Return loky's pool, which can send lambdas and functions defined in a notebook."""
     # Importing loky takes the start method "loky" from joblib's own copy, so it is handed back.
     start_methods = multiprocessing.context._concrete_contexts  # type: ignore[attr-defined]
     before = dict(start_methods)
