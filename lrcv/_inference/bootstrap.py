@@ -1,11 +1,11 @@
 """A critical value from resamples under the null. The method says at which point to draw them."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
 from functools import cached_property
-from itertools import islice
+from itertools import islice, starmap
 from typing import Any
 
 import numpy as np
@@ -140,6 +140,7 @@ class Bootstrap:
 
     @cached_property
     def _limit(self) -> Simulation:
+        """Return the rule's simulation of the limit law."""
         require_tail(self._level, self._draws)
         return Simulator(self._rule).simulate(self._draws)
 
@@ -150,7 +151,7 @@ class Bootstrap:
         start, beta = null_fit.restricted.params, null_fit.beta_at(b)
         if not np.isfinite(start).all():
             raise ValueError("No data can be drawn under this null. Leave bootstrap out.")
-        # The shortest move that takes β there and leaves γ alone. It spares every δ that it can.
+        # Make the shortest move that takes β there and keeps γ. A δ moves only if it must.
         units = np.sqrt(null_fit.fitted.inverse_hessian.diagonal()[:own])
         directions = null.directions * units
         lengths = np.linalg.norm(directions, axis=1)
@@ -164,7 +165,7 @@ class Bootstrap:
 
         return Truth(null, start[:own], target, ratios, self._resamples)
 
-    def _batches(self, b: Array) -> Generator[Array, None, None]:
+    def _batches(self, b: Array) -> Generator[Array]:
         """Yield the statistics in batches. Each has its own stream, so threads change nothing."""
         draw, normals = self.resampler.at(self._truth(b)), self._rule.problem.normals
 
@@ -174,14 +175,17 @@ class Bootstrap:
 
         spans = _spans(self._resamples, self.resampler.batch)
         if normals.workers == 1 or not self.resampler.threaded:
-            yield from (batch(*span) for span in spans)
+            yield from starmap(batch, spans)
             return
         with ThreadPoolExecutor(normals.workers) as pool:
             while some := list(islice(spans, 4 * normals.workers)):
                 yield from pool.map(lambda span: batch(*span), some)
 
     def in_the_limit(self, decision: Decision) -> Decision | None:
-        """Return the limit-law test whose statistic is as far past its critical value as this."""
+        """Return a rejection rescaled to the limit law's critical value, or None.
+
+        The limit law can then show, with no more resampling, which bounds the rejection needs.
+        """
         if not (len(self._rule.problem.beta) and 0 < decision.critical_value < decision.statistic):
             return None
         if not isinstance(self._rule, Sharp | Shrinkage):  # the naive law has no bounds to drop
@@ -191,7 +195,7 @@ class Bootstrap:
         return replace(decision, statistic=statistic, critical_value=value, draws=0)
 
 
-def _spans(total: int, most: int) -> Generator[tuple[int, int], None, None]:
+def _spans(total: int, most: int) -> Iterator[tuple[int, int]]:
     """Yield each batch's start and size. The first are small, and often settle a verdict."""
     start = 0
     while start < total:

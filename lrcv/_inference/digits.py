@@ -10,6 +10,7 @@ _SMALLEST = 1e-16
 
 
 def df_text(df: float) -> str:
+    """Return degrees of freedom as text, with decimals only below 100."""
     return f"{df:,.0f}" if df >= 100 else f"{df:.3g}"
 
 
@@ -18,9 +19,9 @@ def true_decimals(error: float) -> int:
     return max(int(-np.log10(_ERRORS_PER_DIGIT * error)), 1)
 
 
-def unsettled_star(pvalue: float, error: float) -> float | None:
-    """Return a usual level on whose other side the true p-value may lie, if there is one."""
-    nearest = min(STARS, key=lambda star: abs(pvalue - star))
+def level_within_error(pvalue: float, error: float) -> float | None:
+    """Return the usual level, such as 5%, that is within simulation error of a p-value, or None."""
+    nearest = min(STARS, key=lambda level: abs(pvalue - level))
     return nearest if abs(pvalue - nearest) < VERDICT_ERRORS * error else None
 
 
@@ -36,8 +37,8 @@ def pvalue_text(pvalue: float, error: float) -> str:
         if pvalue + VERDICT_ERRORS * error < unit:
             return f"< {unit:.{decimals}f}"
         text = f"{max(pvalue, unit):.{decimals}f}"
-    if star := unsettled_star(pvalue, error):
-        return f"{text} (within simulation error of {star})"
+    if level := level_within_error(pvalue, error):
+        return f"{text} (within simulation error of {level})"
     if (shown := float(text)) in STARS and shown != pvalue:
         return f"{text} ({'below' if pvalue < shown else 'above'} {shown})"
     return text

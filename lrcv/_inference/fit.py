@@ -25,19 +25,19 @@ from lrcv._inference.tables import (
 )
 from lrcv._keywords import explains_keywords
 from lrcv._linalg import inverse, is_positive_definite, sandwich
-from lrcv._report.frames import Summary, Table, compose
+from lrcv._report.frames import Summarised, Summary, Table, compose
 from lrcv._report.messages import in_words, warn_of
 from lrcv._typing import Array, Seed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# A variance this small beside the inverse Hessian is rounding. No residual measures it.
+# A variance below this share of the inverse Hessian is rounding error: the residuals are all 0.
 _UNMEASURED = 1e-20
 
 
 @explains_keywords
-class Fit:
+class Fit(Summarised):
     """A fitted model. Every model's ``fit()`` returns one; do not construct it yourself.
 
     Examples
@@ -52,23 +52,27 @@ class Fit:
 
     def __init__(self, fitted: Fitted) -> None:
         self._fitted, self._own = fitted, slice(fitted.space.n_own)
+        self._names = list(fitted.space.names[self._own])
         if fitted.failure:
             warn(fitted.failure)
         warn_of(fitted.findings)
 
     @property
     def params(self) -> pd.Series:
-        """The estimates within the bounds. One that is on a bound equals it exactly."""
+        """Return the estimates within the bounds. One that is on a bound equals it exactly."""
         return self._series(self._fitted.params, "estimate")
 
     @property
     def one_step(self) -> pd.Series:
-        """One Newton step from `params`. It may cross a bound, and is asymptotically normal."""
+        """Return `params` after one Newton step, which ignores the bounds.
+
+        Unlike `params`, it is asymptotically normal near a bound.
+        """
         return self._series(self._fitted.one_step, "one_step")
 
     @property
     def std_err(self) -> pd.Series:
-        """Standard errors of `one_step`. Near a bound they do not describe `params`.
+        """Return the standard errors of `one_step`. Near a bound they do not describe `params`.
 
         One that the residuals cannot measure, as for a level with a single row, is NaN.
         """
@@ -76,12 +80,12 @@ class Fit:
 
     @property
     def cov(self) -> pd.DataFrame:
-        """The covariance of `one_step`, Ω⁻¹ΣΩ⁻¹/n."""
+        """Return the covariance of `one_step`, Ω⁻¹ΣΩ⁻¹/n."""
         return self._matrix(self._fitted.cov)
 
     @property
     def omega(self) -> pd.DataFrame:
-        """The paper's Ω, which is minus the Hessian, per observation."""
+        """Return the paper's Ω, which is minus the Hessian, per observation."""
         metric = self._fitted.inverse_hessian[self._own, self._own]
         if not is_positive_definite(metric):
             raise ValueError(
@@ -92,22 +96,22 @@ class Fit:
 
     @property
     def sigma(self) -> pd.DataFrame:
-        """The paper's Σ, which is the covariance of the score, per observation."""
+        """Return the paper's Σ, which is the covariance of the score, per observation."""
         return self._matrix(sandwich(self.omega.to_numpy(), self.cov.to_numpy()) * (self.nobs or 1))
 
     @property
     def nobs(self) -> int | None:
-        """The number of observations. If it is unknown, `omega` and `sigma` take it to be 1."""
+        """Return the number of observations. If it is None, `omega` and `sigma` use 1."""
         return self._fitted.nobs
 
     @property
     def loglikelihood(self) -> float | None:
-        """The log-likelihood at `params`, with its constant, if the model has one."""
+        """Return the log-likelihood at `params`, with its constant, if the model has one."""
         return self._fitted.loglikelihood
 
     @property
     def aic(self) -> float | None:
-        """Akaike's criterion, 2k - 2 `loglikelihood`, or None if there is no log-likelihood.
+        """Return Akaike's criterion, 2k - 2 `loglikelihood`, or None if there is no likelihood.
 
         k counts every parameter, on its bound or not, with absorbed effects and a regression's
         error variance. So a regression's criterion is R's, is 2 more than statsmodels', and
@@ -132,7 +136,7 @@ class Fit:
 
     @property
     def bic(self) -> float | None:
-        """Schwarz's criterion, k log(`nobs`) - 2 `loglikelihood`. All that `aic` says applies.
+        """Return Schwarz's criterion, k log(`nobs`) - 2 `loglikelihood`. See the notes on `aic`.
 
         Examples
         --------
@@ -145,7 +149,7 @@ class Fit:
 
     @property
     def fittedvalues(self) -> pd.Series:
-        """The fitted mean at `params`, on the data's own index, for the rows that were used.
+        """Return the fitted mean at `params`, on the data's own index, for the rows that were used.
 
         It includes absorbed effects and any offset. A mixed model's is conditional: it includes
         the predicted random effects, as in lme4 and statsmodels.
@@ -162,7 +166,7 @@ class Fit:
 
     @property
     def resid(self) -> pd.Series:
-        """The outcome minus `fittedvalues`, in the outcome's units and not weighted.
+        """Return the outcome minus `fittedvalues`, in the outcome's units and not weighted.
 
         A mixed model's residuals are conditional, so they estimate the rows' own errors.
 
@@ -177,22 +181,22 @@ class Fit:
 
     @property
     def converged(self) -> bool:
-        """Whether the optimality conditions hold. If not, tests raise `ConvergenceError`."""
+        """Return whether the fit reached an optimum. If not, tests raise `ConvergenceError`."""
         return not self._fitted.failure
 
     @property
     def hessian_fallback(self) -> bool:
-        """Whether the expected information replaced a Hessian that is indefinite or nearly flat."""
+        """Return whether the expected information replaced an indefinite or nearly flat Hessian."""
         return self._fitted.hessian_fallback
 
     @property
     def conditional_volatility(self) -> pd.Series:
-        """The fitted σₜ of a volatility model, on the days in its likelihood."""
+        """Return the fitted σₜ of a volatility model, on the days in its likelihood."""
         return self._by_row("conditional_volatility")
 
     @property
     def std_resid(self) -> pd.Series:
-        """A volatility model's residuals, divided by `conditional_volatility`."""
+        """Return a volatility model's residuals, divided by `conditional_volatility`."""
         return self._by_row("std_resid")
 
     def lr_test(
@@ -501,16 +505,19 @@ class Fit:
 
     @property
     def _std_errs(self) -> Array:
+        """Return every standard error, or NaN where the residuals cannot measure it."""
         variances = self._fitted.cov.diagonal()
         is_measured = variances > _UNMEASURED * self._fitted.inverse_hessian.diagonal()
         return np.sqrt(np.where(is_measured, variances, np.nan))
 
     @property
     def _shown(self) -> Array:
+        """Return the positions of the model's own parameters, and of any bounded expressions."""
         space = self._fitted.space
         return np.flatnonzero(space.bounded | (np.arange(len(space.names)) < space.n_own))
 
     def _by_row(self, name: str) -> pd.Series:
+        """Return the model's series of this name, which has a value for each row of the data."""
         series = self._fitted.model.series()
         if name not in series:
             raise AttributeError(
@@ -521,6 +528,7 @@ class Fit:
         return series[name].rename(name)
 
     def _criterion(self, penalty: float) -> float | None:
+        """Return an information criterion with this penalty on each parameter."""
         fitted = self._fitted
         if fitted.loglikelihood is None:
             return None
@@ -528,15 +536,9 @@ class Fit:
         return float(penalty * count - 2 * (fitted.loglikelihood + fitted.presample_loglikelihood))
 
     def _series(self, values: Array, name: str) -> pd.Series:
-        names = list(self._fitted.space.names[self._own])
-        return pd.Series(values[self._own], names, name=name, copy=True)
+        """Return the values for the model's own parameters, by name."""
+        return pd.Series(values[self._own], self._names, name=name, copy=True)
 
     def _matrix(self, values: Array) -> pd.DataFrame:
-        names = list(self._fitted.space.names[self._own])
-        return Table(values[self._own, self._own], names, names, copy=True)
-
-    def __repr__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
+        """Return the block for the model's own parameters, by name."""
+        return Table(values[self._own, self._own], self._names, self._names, copy=True)

@@ -47,6 +47,7 @@ class ConfidenceSet:
 
     @property
     def span(self) -> tuple[float, float]:
+        """Return the least and the greatest value in the set, or NaN if it is empty."""
         return (self.pieces[0][0], self.pieces[-1][1]) if self.pieces else (np.nan, np.nan)
 
 
@@ -102,7 +103,7 @@ class _Inversion:
             return self._closed_form()
         if self._options.bootstrap:
             return [(self._bootstrap_edge(-1), self._bootstrap_edge(1))]
-        if self.at_estimate.rule.statistic > 1e-4:  # clr has its own statistic, and so its estimate
+        if self.at_estimate.rule.statistic > 1e-4:  # clr's statistic is least somewhere else
             span = np.clip([-20, 20], *np.subtract(self._ends, self._centre) / self._se)
             best = minimize_scalar(lambda t: self._at(self._step(t)).rule.statistic, bounds=span)
             self._centre = self._step(best.x)
@@ -115,9 +116,10 @@ class _Inversion:
         return list(zip(edges[::2], edges[1::2], strict=False))
 
     def findings(self, pieces: Pieces) -> Iterator[Finding]:
-        """Yield those of the tests that place the edges, rule out a bound or find a better fit.
+        """Yield the warnings of the tests at the estimate, the edges and the bounds.
 
-        A null far outside the set may break any assumption, and is rejected all the same.
+        Any test that found a better fit counts too. The others do not, since a null far outside
+        the set may break any assumption, and is rejected all the same.
         """
         edges = [edge for edge in np.ravel(pieces) if np.isfinite(edge) and edge != self._open_end]
         tests = [self.inner, self.at_estimate, *map(self._at, edges)]
@@ -165,6 +167,7 @@ class _Inversion:
 
     @cached_property
     def _draws(self) -> int:
+        """Return the number of draws that every null gets."""
         return self._options.draws or solver(self._at(self._centre).rule).draws_needed()
 
     def _scan(self, direction: int) -> list[tuple[float, bool]]:
@@ -195,31 +198,31 @@ class _Inversion:
             value = beyond
         return end if self._excess(value) < 0 else self._centre
 
-    def _searched_edge(self, *values: float) -> float | None:
+    def _searched_edge(self, left: float, right: float) -> float | None:
         """Return the edge between two values if a few searches find it, and otherwise None.
 
-        A search's value hardly moves with the null, so the last one stands in for the next.
+        A searched critical value hardly moves with the null, so each step holds the last one fixed.
         """
-        edge = sum(values) / 2
+        edge = (left + right) / 2
 
         def over_last(value: float) -> float:
             return np.sqrt(self._at(value).rule.statistic) - self._square_roots(edge)[1]
 
         for _ in range(3 if self.inner.rule.searched else 0):
-            if over_last(values[0]) * over_last(values[1]) >= 0:
+            if over_last(left) * over_last(right) >= 0:
                 break
-            edge = brentq(over_last, *values, xtol=1e-6 * self._se, rtol=1e-15)
+            edge = brentq(over_last, left, right, xtol=1e-6 * self._se, rtol=1e-15)
             if self._excess(edge) == 0:
                 return edge
         return None
 
-    def _edge(self, *values: float) -> float:
+    def _edge(self, left: float, right: float) -> float:
         """Return the edge between two values, of which the test accepts one."""
-        if self._excess(values[0]) * self._excess(values[1]) > 0:  # a tie, but for simulation error
-            return min(values, key=lambda value: abs(self._excess(value)))
+        if self._excess(left) * self._excess(right) > 0:  # a tie, but for simulation error
+            return min(left, right, key=lambda value: abs(self._excess(value)))
         # A bootstrap's critical value jumps where its point does, and each step is costly.
         tolerance = _CLOSE_ENOUGH if self._options.bootstrap else 1e-6
-        return brentq(self._excess, *values, xtol=tolerance * self._se, rtol=1e-15)
+        return brentq(self._excess, left, right, xtol=tolerance * self._se, rtol=1e-15)
 
     def _excess(self, value: float) -> float:
         """Return by how much the test rejects. It is 0 at an edge, which ends a root search."""
@@ -233,7 +236,7 @@ class _Inversion:
         return statistic - critical
 
     def _square_roots(self, value: float) -> Array:
-        """Return those of the statistic and of the critical value."""
+        """Return the square roots of this value's statistic and critical value."""
         if value not in self._roots:
             test = self._at(value)
             if test.bootstrap:

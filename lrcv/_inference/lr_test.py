@@ -1,12 +1,13 @@
 """The result of a test."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from lrcv._checks.bounds import assumed_bounds, bounds_rule
 from lrcv._checks.final_pass import check_fit
 from lrcv._checks.size import SizeCheck
 from lrcv._contract.finding import Finding, distinct
@@ -14,11 +15,10 @@ from lrcv._contract.fitted import Fitted
 from lrcv._critical.registry import decide
 from lrcv._critical.rule import Decision
 from lrcv._inference.bootstrap import DESCRIPTIONS
-from lrcv._inference.bounds_test import assumed_bounds, bounds_rule
 from lrcv._inference.digits import df_text, pvalue_text
 from lrcv._inference.evaluation import Evaluation
 from lrcv._inference.options import Options
-from lrcv._report.frames import Summary, Table, compose
+from lrcv._report.frames import Summarised, Summary, Table, compose
 from lrcv._report.messages import WARNINGS, in_words, warn_of, warnings_among
 from lrcv._typing import Array
 
@@ -33,7 +33,7 @@ _COLUMNS = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LRTest:
+class LRTest(Summarised):
     """The result of :meth:`Fit.lr_test` or :meth:`Fit.test_bounds`. Print it for a summary.
 
     Examples
@@ -90,26 +90,28 @@ class LRTest:
 
     @property
     def bounds_used(self) -> pd.DataFrame | None:
-        """For ``ssci``, the bounds that helped on each ``side`` of the null, and otherwise None.
+        """Return the bounds that helped ``ssci`` on each ``side`` of the null, or None.
 
-        The test also uses the estimate less each ``weight`` times that nuisance estimate's excess
-        over its bound. ``variance_removed`` adds up to the share of the variance that this saves.
+        Besides the plain estimate, ``ssci`` uses a more precise one. It subtracts, for each row,
+        ``weight`` times the amount by which that nuisance estimate exceeds its bound. On each side,
+        ``variance_removed`` adds up to the share of the variance that this saves.
         """
         if self._helpful_bounds is None:
             return None
-        names, rows = [row[0] for row in self._helpful_bounds], self._helpful_bounds
-        return Table([row[1:] for row in rows], names, ["side", "weight", "variance_removed"])
+        names = [row[0] for row in self._helpful_bounds]
+        rows = [row[1:] for row in self._helpful_bounds]
+        return Table(rows, names, ["side", "weight", "variance_removed"])
 
     def summary(self) -> Summary:
         """Return a self-contained account of the test, as text."""
         verdict = f"{'Reject' if self.reject else 'Do not reject'} at {100 * self.alpha:.4g}%"
         if not self.resolved:
             verdict = f"Unresolved ({verdict.lower()} on these draws)"
-        error = f"simulation error {self.mc_error:.3f}, {self.draws:,} "
-        error += "resamples" if self.scheme else "draws"
-        pvalue = pvalue_text(self.pvalue, self._simulated_error)
-        if self.scheme:  # its p-value is a count, and valid as it stands
+        pvalue, unit = pvalue_text(self.pvalue, self._simulated_error), "draws"
+        if self.scheme:  # a bootstrap's p-value is a count, and valid as it stands
             pvalue = f"{pvalue_text(self.pvalue, 0)} (simulation error {self._simulated_error:.2g})"
+            unit = "resamples"
+        error = f"simulation error {self.mc_error:.3f}, {self.draws:,} {unit}"
         facts = {
             "Model": self.model,
             "Null": self.hypothesis,
@@ -150,17 +152,11 @@ class LRTest:
             return np.sqrt(self.pvalue * (1 - self.pvalue) / self.draws) if self.draws else 0.0
         return self._pvalue_error
 
-    def __repr__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
-
 
 def result_of(test: Evaluation) -> LRTest:
     """Return a test as users see it."""
     null_fit, decision = test.null_fit, test.decision
-    null, findings = null_fit.null, [*test.findings, *test.findings_about_verdict]
+    null = null_fit.null
     names = [null.space.names[i] for i in null.beta]
     ends = np.sort([null_fit.beta_at(end) for end in decision.box], axis=0)
     ends = np.clip(ends, null.space.lower[null.beta], null.space.upper[null.beta])
@@ -171,8 +167,8 @@ def result_of(test: Evaluation) -> LRTest:
         decision,
         null_fit.fitted,
         null_fit.restricted.params,
-        findings,
-        list(_about_method(test)),
+        [*test.findings, *test.findings_about_verdict],
+        _about_method(test),
         scheme=test.bootstrap.resampler.name if test.bootstrap else None,
         hypothesis=null.in_words,
         alternative=null.alternative,
@@ -189,7 +185,7 @@ def result_of(test: Evaluation) -> LRTest:
 def _helpful_bounds(
     decision: Decision, signs: Array, names: list[str]
 ) -> list[tuple[str, str, float, float]] | None:
-    """Return each one's name, the side on which it helps, its weight and its share of variance."""
+    """Return the name, side, weight and share of variance of each bound that helps ssci."""
     if not decision.sharpening:
         return None
     helpful = []
@@ -254,10 +250,8 @@ def run_bounds_test(fitted: Fitted, options: Options) -> LRTest:
 def model_in_words(fitted: Fitted, resampled: bool = False) -> str:
     """Return the model's name, its sample size and its covariance."""
     size = f"{fitted.nobs:,} observations, " if fitted.nobs else ""
-    small_sample = (
-        f", {df_text(fitted.df)} degrees of freedom" if fitted.df and not resampled else ""
-    )
-    return f"{fitted.model.name}, {size}{fitted.cov_type} covariance{small_sample}"
+    df = f", {df_text(fitted.df)} degrees of freedom" if fitted.df and not resampled else ""
+    return f"{fitted.model.name}, {size}{fitted.cov_type} covariance{df}"
 
 
 def _result(
@@ -265,9 +259,10 @@ def _result(
     fitted: Fitted,
     restricted: Array,
     findings: list[Finding],
-    about_method: list[str],
+    about_method: Iterable[str],
     **facts: Any,
 ) -> LRTest:
+    """Return the result with its notes, warnings first. `facts` are its remaining fields."""
     findings = distinct(findings)
     notes = [*map(in_words, warnings_among(findings)), *fitted.notes, *about_method]
     notes += [in_words(finding) for finding in findings if finding.kind not in WARNINGS]

@@ -10,6 +10,8 @@ from lrcv._inference.methods import CHOICES, require_bootstrap
 
 @dataclass(frozen=True)
 class Options:
+    """The arguments of `Fit.lr_test`, with `rng` reduced to one `seed`."""
+
     method: str
     alpha: float
     eta: float | None

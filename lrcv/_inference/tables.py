@@ -10,7 +10,7 @@ from lrcv._contract.space import DependenceError
 from lrcv._critical.registry import METHODS
 from lrcv._critical.simulation import STARS
 from lrcv._errors import ConvergenceError
-from lrcv._inference.digits import df_text, true_decimals, unsettled_star
+from lrcv._inference.digits import df_text, level_within_error, true_decimals
 from lrcv._inference.evaluation import Evaluation, evaluate, fit_null
 from lrcv._inference.hypothesis import Names, columns_of, with_names
 from lrcv._inference.intervals import ConfidenceSet, fill_row, for_row
@@ -23,7 +23,7 @@ from lrcv._report.typeset import ResultsTable
 
 
 def confidence_sets(fitted: Fitted, names: Names | None, options: Options) -> list[ConfidenceSet]:
-    """Return each one's set. A row that is refused is left blank, unless they all are."""
+    """Return each parameter's set. A row that is refused is left blank, unless they all are."""
     space, rows, refusals = fitted.space, [], []
     chosen = columns_of(space.names[: space.n_own] if names is None else names, space)
     # A wrong name is refused before any work is done.
@@ -35,7 +35,7 @@ def confidence_sets(fitted: Fitted, names: Names | None, options: Options) -> li
             fill_row(row, own, options)
         except (ValueError, ConvergenceError) as error:
             row.findings.append(Finding("blank_row", names=(name,), reason=error))
-            # With an ordering, it is no mistake that every one of the parameters is refused.
+            # Bounds that order the parameters may leave none testable, which is no user's error.
             if names is not None or not isinstance(error, DependenceError):
                 refusals.append(error)
         rows.append(row)
@@ -59,11 +59,12 @@ def methods_in_words(rows: Sequence[ConfidenceSet], options: Options) -> str:
 
 
 def _methods(rows: Sequence[ConfidenceSet]) -> dict[str, str]:
+    """Return the method of each row that was tested, by the row's name."""
     return {row.name: row.method for row in rows if row.method}
 
 
 def report_findings(rows: Sequence[ConfidenceSet]) -> list[str]:
-    """Issue the rows' warnings, and return them and then the other findings as notes."""
+    """Issue the rows' warnings, and return all their findings as notes, warnings first."""
     findings = distinct(finding for row in rows for finding in row.findings)
     warn_of(findings)
     notes = [f"Warning: {in_words(finding)}" for finding in warnings_among(findings)]
@@ -134,7 +135,7 @@ def _row_notes(
     rows: Sequence[ConfidenceSet], tests: dict[str, Evaluation], fitted: Fitted, options: Options
 ) -> Iterator[str]:
     """Yield a sentence for each thing that is true of some rows alone, with their names."""
-    one_sided, untested, own_df, unsettled, at_odds = [], [], [], [], []
+    one_sided, untested, own_df, borderline, at_odds = [], [], [], [], []
     for row in rows:
         is_at_odds = bool(row.pieces) and not row.span[0] <= row.estimate <= row.span[1]
         if test := tests.get(row.name):
@@ -143,8 +144,8 @@ def _row_notes(
                 one_sided.append(test.null_fit.null.alternative)
             if df and df != fitted.df and not test.bootstrap:
                 own_df.append(f"{row.name} {df_text(df)}")
-            if star := unsettled_star(decision.pvalue, decision.pvalue_error):
-                unsettled.append(f"{row.name} ({star})")
+            if level := level_within_error(decision.pvalue, decision.pvalue_error):
+                borderline.append(f"{row.name} ({level})")
             if row.estimate == 0 and decision.pvalue <= max(options.alpha, STARS[0]):
                 is_at_odds = True
         elif row.method:
@@ -155,7 +156,7 @@ def _row_notes(
         "One-sided p-values, against: {}.": one_sided,
         "0 cannot be tested for: {}.": untested,
         "Degrees of freedom: {}.": own_df,
-        "The p-value is within simulation error of a usual level for: {}.": unsettled,
+        "The p-value is within simulation error of a usual level for: {}.": borderline,
         "The estimate disagrees with the p-value or the interval for: {}. It is fitted within the "
         "bounds, but they rest on the one-step estimate, which ignores them. "
         "See test_bounds().": at_odds,

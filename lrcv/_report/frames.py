@@ -4,7 +4,7 @@ import html
 import re
 import textwrap
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -42,10 +42,12 @@ def as_latex(text: object) -> str:
 
 
 def _accented(match: re.Match[str]) -> str:
+    """Return a letter and its combining accent as a formula."""
     return rf"$\{_ACCENTS[match[2]]}{{{match[1].strip('$')}}}$"
 
 
 def _raised_or_lowered(match: re.Match[str]) -> str:
+    """Return a run of superscripts or subscripts as a formula."""
     plain = unicodedata.normalize("NFKC", match[0]).translate(_LATEX).replace("$", "")
     return f"$^{{{plain}}}$" if match[1] else f"$_{{{plain}}}$"
 
@@ -58,6 +60,18 @@ class Summary(str):
 
     def _repr_html_(self) -> str:
         return f'<pre class="{_NO_MATH}">{html.escape(self)}</pre>'
+
+
+class Summarised:
+    """An object that prints as its `summary()`, in a terminal and in a notebook."""
+
+    summary: Callable[..., Summary]
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
 
 
 class Table(pd.DataFrame):
@@ -73,14 +87,13 @@ class Table(pd.DataFrame):
     def to_latex(self, *args: Any, escape: bool = True, **options: Any) -> str | None:
         if not escape:
             return super().to_latex(*args, escape=False, **options)
-        # pandas' own escaping passes over |, < and a leading [.
+        # pandas' own escaping misses |, < and a leading [.
         cells = pd.DataFrame(self).copy()
         for j, dtype in enumerate(cells.dtypes):
             if dtype.kind not in "biufcmM":
                 cells.isetitem(j, cells.iloc[:, j].astype(object).map(_escaped))
-        cells = cells.rename(index=_escaped, columns=_escaped).rename_axis(
-            index=_escaped, columns=_escaped
-        )
+        cells = cells.rename(index=_escaped, columns=_escaped)
+        cells = cells.rename_axis(index=_escaped, columns=_escaped)
         for option in "columns", "header":
             if pd.api.types.is_list_like(options.get(option)):
                 options[option] = list(map(_escaped, options[option]))
@@ -110,6 +123,7 @@ class Table(pd.DataFrame):
         return self.attrs.get("notes", ())
 
     def _notes_as_html(self) -> str:
+        """Return a paragraph of small type for each note."""
         return "".join(
             f'<p class="{_NO_MATH}"><small>{html.escape(note)}</small></p>' for note in self._notes
         )
@@ -126,6 +140,7 @@ class Table(pd.DataFrame):
 
 
 def _escaped(value: Any) -> Any:
+    """Return a label or a cell with any text in it escaped for LaTeX."""
     if isinstance(value, tuple):
         return tuple(map(_escaped, value))
     return as_latex(value) if isinstance(value, str | pd.Interval) else value
@@ -165,4 +180,5 @@ def compose(
 
 
 def paragraphs(notes: Iterable[str]) -> str:
+    """Return the notes as wrapped text, each after a blank line."""
     return "".join("\n\n" + textwrap.fill(note, _WIDTH) for note in notes)

@@ -46,6 +46,7 @@ def plot_test(
 
 
 def _draw_histogram(ax: Axes, draws: Array, statistic: float, critical_value: float) -> None:
+    """Draw the density of the positive draws."""
     reach = max(np.quantile(draws, 0.995), 1.2 * critical_value) or 1.0
     if statistic < 3 * reach:
         reach = max(reach, 1.1 * statistic)
@@ -79,6 +80,7 @@ def plot_intervals(rows: Sequence[Any], title: str, ax: Axes | None) -> Axes:
 
 
 def _titled(ax: Axes | None, title: str) -> Axes:
+    """Return the axes, or new ones, with this title."""
     ax = ax or pyplot.subplots(layout="constrained")[1]
     ax.set_title(textwrap.fill(title, 60), parse_math=False)
     return ax

@@ -22,6 +22,7 @@ _TABULAR = re.compile(r"(?s)(\\begin{(?:tabular|longtable)}.*\\end{(?:tabular|lo
 
 
 def _is_number(value: Any) -> bool:
+    """Return whether a cell is a finite float."""
     return isinstance(value, float | np.floating) and bool(np.isfinite(value))
 
 
@@ -65,8 +66,9 @@ def _pvalues(pvalues: Array, held: int, simulated: Mapping[float, int]) -> list[
 
 
 def _pvalue(value: float, decimals: int) -> str:
+    """Return a p-value as text, with "<" wherever rounding would hide that it is below a level."""
     text, least = _text(value, decimals), 10.0**-decimals
-    # No test gives exactly 0, so that was rounded, and may have been well above the least.
+    # A p-value of exactly 0 was rounded by the user, and so may have been above `least`.
     if 0 < value < least * _SINGLE_PRECISION:
         return f"<{least:g}"
     if float(text) in _LEVELS and value < float(text) * _SINGLE_PRECISION:  # 0.0499 is not 0.050
@@ -120,7 +122,7 @@ class ResultsTable(Table):
         return Table(cells, self.index, self.columns).rename(columns=_HEADINGS, level=-1)
 
     def _shown(self, options: dict[str, Any], signs: dict[str, str]) -> Table:
-        """Return the cells for pandas to lay out, and take from `options` those that they meet."""
+        """Return the cells for pandas to lay out, and remove from `options` those applied here."""
         options.setdefault("na_rep", "")
         columns = options.pop("columns", None)
         table = self if columns is None else self[list(columns)]
