@@ -46,6 +46,7 @@ def explains_keywords(public: Public) -> Public:
 
 
 def _explaining(function: Any) -> Any:
+    """Return `function`, made to refuse an unknown keyword with advice."""
     known = [name for name in inspect.signature(function).parameters if name not in ("self", "cls")]
 
     @wraps(function)

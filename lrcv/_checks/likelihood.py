@@ -34,12 +34,11 @@ def model_covariance(
     if pearson is not None:
         accounts["overdispersed"] = pearson**2 / len(pearson)
     for cause, terms in accounts.items():
-        ratio = terms.sum()
-        # The right side is Z standard errors of the ratio's logarithm, times the ratio.
-        if ratio > 1 and ratio * np.log(ratio) > EXCESS_VARIANCE_Z * np.sqrt(
-            len(terms) * terms.var()
-        ):
-            # The model's variance is taken as known, so its degrees of freedom are endless.
+        if not (ratio := terms.sum()) > 1:
+            continue
+        error_of_log = np.sqrt(len(terms) * terms.var()) / ratio
+        if np.log(ratio) > EXCESS_VARIANCE_Z * error_of_log:
+            # The model's variance is taken as known, so it has all but infinite degrees of freedom.
             yield Influence(scores, None, {"any": cure}, factor=1 / ratio, cause=cause, df=1e9)
 
 
@@ -50,9 +49,9 @@ def one_signed_scores(null: Null, scores: Array) -> Iterator[Finding]:
     """
     for i in null.gamma[null.gamma < null.space.n_own]:
         if (count := np.count_nonzero(scores[:, i])) >= ONE_SIGNED_SCORES:
-            facts = {"count": count, "limit": null.fitted.params[i] - 3 / scores[:, i].sum()}
+            names, limit = (null.space.names[i],), null.fitted.params[i] - 3 / scores[:, i].sum()
             yield Finding(
-                "one_signed_scores", "rule_of_three", names=(null.space.names[i],), **facts
+                "one_signed_scores", "rule_of_three", names=names, count=count, limit=limit
             )
 
 

@@ -15,6 +15,7 @@ _LONGER = 1.05  # the box's share of the level alone makes an interval 2% longer
 
 
 def _advice(method: str, null_fit: NullFit, cure: str) -> Iterator[Finding]:
+    """Yield the advice to use "auto", if the default method ran with a nuisance bound nearby."""
     problem = null_fit.problem
     if method == "uniform" and (problem.beta < NEAR * problem.beta_std_err).any():
         yield Finding("weak_default", cure, better=chosen_rule(AUTO, null_fit.null)[0])

@@ -30,6 +30,7 @@ def decisive_bounds(
     draws = max(draws or _DRAWS, min(decision.draws, 4 * _DRAWS))
 
     def stands(dropped: list[int]) -> bool:
+        """Return whether the null would stand without these bounds."""
         freer = problem.without(dropped, moves_statistic=binding[dropped].any())
         return not rejects(type(rule)(freer, rule.alpha, rule.fixed_eta), draws)
 
@@ -37,23 +38,22 @@ def decisive_bounds(
     matters = binding | (ratios < _FAR)
     if decision.sharpening:
         matters &= np.any([weights for weights, _ in decision.sharpening.values()], axis=0)
-    needed, each_alone = _needed([j for j in np.argsort(ratios).tolist() if matters[j]], stands)
+    needed, kind = _needed([j for j in np.argsort(ratios).tolist() if matters[j]], stands)
     if needed:
-        kind = "rests_on_each_bound" if each_alone else "rests_on_bounds_together"
         bounds = tuple(null.space.names[i] for i in null.beta[sorted(needed)])
-        kind = kind if len(needed) > 1 else "rests_on_bound"
         yield Finding(kind, "be_sure_of_bound", names=null.names, null=null.in_words, bounds=bounds)
 
 
-def _needed(bounds: list[int], stands: Callable[[list[int]], bool]) -> tuple[list[int], bool]:
-    """Return those of `bounds` that each reverse the verdict, or a few that do so together.
+def _needed(bounds: list[int], stands: Callable[[list[int]], bool]) -> tuple[list[int], str]:
+    """Return the bounds that a rejection needs, and the kind of finding that describes them.
 
-    They come with the most suspect first. Each trial is a test, so a long list is not exhausted.
+    They are those that each reverse the verdict if dropped, or else a few that do so together.
+    `bounds` has the nearest first. Each trial is a test, so only the start of a long list is tried.
     """
     if len(bounds) > _FEW and not stands(bounds):
-        return [], False
+        return [], ""
     if alone := [j for j in bounds[:_MOST_TRIED] if stands([j])]:
-        return alone, True
+        return alone, "rests_on_each_bound" if len(alone) > 1 else "rests_on_bound"
     counts = range(2, len(bounds) + 1)
     enough = 2 + bisect_left(counts, True, key=lambda count: stands(bounds[:count]))
     needed = bounds[:enough] if enough <= len(bounds) else []
@@ -61,4 +61,4 @@ def _needed(bounds: list[int], stands: Callable[[list[int]], bool]) -> tuple[lis
         fewer = [i for i in needed if i != j]
         if len(fewer) > 1 and stands(fewer):
             needed = fewer
-    return needed, False
+    return needed, "rests_on_bounds_together"

@@ -56,7 +56,7 @@ class Resampler(Protocol):
 def signed_ratios(null: Null, moves: Array, ratios: Array | float) -> Array:
     """Return each likelihood ratio, or 0 if γ's estimate is on the null or on its wrong side.
 
-    `moves` has a row for each: the unrestricted estimates minus the restricted ones.
+    `moves` has a row for each ratio: the unrestricted estimates minus the restricted ones.
     """
     gaps = moves @ null.directions[: len(null.gamma)].T
     counts = null.side * gaps[:, 0] > 0 if null.side else gaps.any(axis=1)

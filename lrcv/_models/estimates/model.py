@@ -38,11 +38,11 @@ class Estimates:
     statsmodels ``MixedLM`` are left out, since it keeps them only as ratios: use
     :class:`MixedModel`.
 
-    A test on a result warns if its covariance is too small or too noisy for the level, as one on a
-    :class:`Regression` does. The check uses the result's own design, residuals, clusters and lags.
-    If those were dropped it counts the clusters, and the summary says what it could not check. A
-    covariance that takes a likelihood to be true, as a GLM's does by default, is compared with the
-    variance of the scores and of Pearson's residuals.
+    A test on a result warns if its covariance is too small or too variable for the level, as one
+    on a :class:`Regression` does. The check uses the result's own design, residuals, clusters and
+    lags. If those were dropped it counts the clusters, and the summary says what it could not
+    check. A covariance that takes a likelihood to be true, as a GLM's does by default, is compared
+    with the variance of the scores and of Pearson's residuals.
 
     The fit is the nearest point within the bounds, in the metric of the inverse covariance, and
     the statistic is the rise in that squared distance under the null.
@@ -105,11 +105,12 @@ class Estimates:
         for i in bounded.tolist():
             _refuse_held(source, space, i)
         _require_definite(source, space, space.all_covariances(source.cov), bounded)
-        self._nobs = source.nobs if nobs is None else check.integer(nobs, "nobs", 1)
-        self._df = source.df if df is None else check.number(df, "df")
-        source.uses_t |= df is not None
-        if df is not None and not 1 <= df < np.inf:
-            raise ValueError(f"df must be finite and at least 1, not {df}.")
+        if nobs is not None:
+            source.nobs = check.integer(nobs, "nobs", 1)
+        if df is not None:
+            source.df, source.uses_t = check.number(df, "df"), True
+            if not 1 <= df < np.inf:
+                raise ValueError(f"df must be finite and at least 1, not {df}.")
 
     def fit(self, *, use_t: bool = False) -> Fit:
         """Project the estimate onto the bounds.
@@ -125,19 +126,19 @@ class Estimates:
         source = self._source
         if not isinstance(use_t, bool | np.bool_):
             raise TypeError(f"use_t must be True or False, not {use_t!r}.")
-        if use_t and self._df is None:
+        if use_t and source.df is None:
             raise ValueError(
                 "use_t needs the covariance's degrees of freedom. Pass Estimates(..., df=...): "
                 "the rows less the parameters, or the clusters less 1."
             )
         numbers = self._space, source.params, source.cov, source.cov
         objective = _Supplied("Normal estimates", *numbers, source)
-        unused_df = None if use_t else self._df
+        unused_df = None if use_t else source.df
         fitted = objective.summary(
-            df=self._df if use_t else None,
+            df=source.df if use_t else None,
             unused_df=unused_df,
             cov_type=source.cov_type,
-            nobs=self._nobs,
+            nobs=source.nobs,
             loglikelihood=None,
             findings=tuple(check_source(source, self._space, unused_df)),
         )
@@ -151,6 +152,7 @@ class _Supplied(Quadratic):
     source: Source
 
     def influence(self, directions: Array) -> Iterable[Influence]:
+        """Return the influence by the result's design, or else by its clusters or its scores."""
         source, sandwich = self.source, self.source.sandwich
         full = directions @ source.kept
         found = [each.along(full) for each in source.influences]
@@ -166,6 +168,7 @@ class _Supplied(Quadratic):
         return model_covariance(scores, cov, "refit_robust", source.pearson)
 
     def restrict(self, null: Null) -> Restricted:
+        """Return the fit under the null, unless the tested estimates are not normal there."""
         space = self.space
         for i, value in zip(null.gamma, null.values, strict=True):
             # Far from zero, a variance still has its usual interval.

@@ -81,7 +81,7 @@ def _given(params: Any, cov: Any) -> Source:
         raise ValueError(f"cov has {len(matrix)} rows, but params has {len(names)} values.")
     variances = matrix.diagonal()
     varying = matrix[np.ix_(variances > 0, variances > 0)]
-    # A singular covariance is no fault, but one that no estimate could have is a slip.
+    # A singular covariance is allowed. One with a negative eigenvalue is a mistake.
     if (variances < 0).any() or (
         varying.size and np.linalg.eigvalsh(unit_diagonal(varying)[0])[0] < -1e-4
     ):

@@ -147,9 +147,11 @@ class _Problem(QuasiLikelihood):
         return QuasiLikelihood._climb(within, start, space, equations)
 
     def influence(self, directions: Array) -> Iterator[Influence]:
+        """Return the rows' influence on these combinations of the estimates."""
         return influence_on(self.objective, self.maximum.params, directions)
 
     def check(self, null: Null, restricted: Restricted) -> Iterator[Finding]:
+        """Yield a finding if the information is singular, or else if the moments are weak."""
         irregular = [*super().check(null, restricted)]
         yield from irregular or weak_moments(self.objective, self.maximum.params, null, restricted)
 

@@ -23,7 +23,10 @@ def sizes(terms: Array) -> Array:
 
 
 def smoothed(rows: Array, lags: int) -> Array:
-    """Return what makes `a.T @ smoothed(b)` Newey and West's covariance of the sums of a and b."""
+    """Return the rows smoothed by Bartlett's kernel.
+
+    Then `a.T @ smoothed(b)` is Newey and West's covariance of the sums of a and b.
+    """
     return convolve1d(rows, np.bartlett(2 * lags + 3), axis=0, mode="constant")
 
 
@@ -39,7 +42,7 @@ def _as_columns(function: Function, params: Array) -> Array:
 
 
 class Moments(UserFunction):
-    """Calling it gives the n by m contributions, which are NaN where they are undefined."""
+    """A user's moments. A call gives their n by m terms, which are NaN where undefined."""
 
     def __init__(self, function: Function, space: Space, start: Array) -> None:
         super().__init__(partial(_as_columns, function), "moments_obs", space, start)
@@ -68,7 +71,10 @@ class Moments(UserFunction):
 
 
 class Expansion:
-    """The moments at a point, and the derivatives of their sums. One call may be a whole model."""
+    """The moments at a point, and the derivatives of their sums.
+
+    The user's function may be slow, so the sums at nearby points are kept.
+    """
 
     def __init__(self, moments: Moments, params: Array) -> None:
         self._moments, self.params, self.terms = moments, params, moments(params)
@@ -114,9 +120,9 @@ class Expansion:
 
         # Where the moments are linear, nothing else would stop the steps from growing.
         reach = 1e3 * np.maximum(abs(self.params), 1)
-        near = np.clip([self.params - reach, self.params + reach], space.lower, space.upper)
+        lower, upper = np.clip([self.params - reach, self.params + reach], space.lower, space.upper)
         with np.errstate(over="ignore"):  # a linear moment has no curvature to divide by
-            return choose_steps(scaled, self.params, near[0], near[1], hint)
+            return choose_steps(scaled, self.params, lower, upper, hint)
 
     @cached_property
     def steps(self) -> Array:

@@ -31,6 +31,7 @@ class Criterion(Objective):
     first: "Criterion | None" = None
 
     def value(self, params: Array) -> float:
+        """Return the criterion, or -∞ where the moments are undefined."""
         sums = self.moments.at(params).sums
         with np.errstate(all="ignore"):
             value = -float(sums @ self.weight @ sums) / 2
@@ -77,6 +78,7 @@ class Criterion(Objective):
         return [] if np.allclose(params, self.estimate, atol=0) else [self.moments.start]
 
     def irregularity(self, params: Array) -> Irregularity | None:
+        """Return the direction in which the moments are flat here, or None."""
         information = self.information(params)
         if is_positive_definite(information) or not np.isfinite(information).all():
             return None

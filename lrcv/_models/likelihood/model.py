@@ -159,6 +159,7 @@ class _UserLikelihood(QuasiLikelihood):
         return replace(found, statistic=ratio**2, excess=found.statistic - ratio**2)
 
     def check(self, null: Null, restricted: Restricted) -> Iterator[Finding]:
+        """Yield the usual findings, and any parameter that all terms push out of its bound."""
         yield from super().check(null, restricted)
         params = self.maximum.params
         if self.space.on_bound(params).any():

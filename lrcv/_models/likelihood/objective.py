@@ -57,6 +57,7 @@ class UserObjective(Objective):
         return function
 
     def value(self, params: Array) -> float:
+        """Return the log-likelihood, or -∞ where it is undefined."""
         total = float(self._terms(params).sum())
         return -np.inf if np.isnan(total) else total
 
@@ -75,13 +76,15 @@ class UserObjective(Objective):
         """Return each term's score, and minus the Hessian."""
         if self._scores:
             scores = self._scores(params)
-            hessian = (
-                self._hessian(params) if self._hessian else self._weighted_hessian(params, 1, share)
-            )
         else:
             numerical = self._differences(self._terms, params, share)
             scores = numerical.scores()
-            hessian = self._hessian(params) if self._hessian else numerical.hessian()
+        if self._hessian:
+            hessian = self._hessian(params)
+        elif self._scores:
+            hessian = self._weighted_hessian(params, 1, share)
+        else:
+            hessian = numerical.hessian()
         return scores, -(hessian + hessian.T) / 2
 
     def _weighted_hessian(self, params: Array, weights: Any, share: float = 1) -> Array:
@@ -96,13 +99,14 @@ class UserObjective(Objective):
         return self._measure(params, 1)
 
     def derivatives(self, params: Array) -> tuple[Array, Array]:
+        """Return the score, and minus the Hessian."""
         scores, curvature = self._at(params)
         return scores.sum(axis=0), curvature
 
     def _dispersion(self, params: Array) -> float:
         """Return the score's variance over the curvature, about 1 at a true likelihood's peak."""
         scores, curvature = self._at(params)
-        variances, curvatures = (scores**2).sum(axis=0), np.abs(curvature.diagonal())
+        variances, curvatures = (scores**2).sum(axis=0), abs(curvature.diagonal())
         # A likelihood that is linear in a parameter has only rounding error for its curvature.
         known = (variances > 0) & (curvatures * abs(self._steps(params)) > _FLAT * variances**0.5)
         return float(np.median(variances[known] / curvatures[known])) if known.any() else 1.0
@@ -119,12 +123,11 @@ class UserObjective(Objective):
         return self._gram(params) / self._dispersion(params)
 
     def expected_information(self, params: Array) -> Array:
-        """Return minus the Hessian under weights that make the scores sum to 0. It may be
-        indefinite.
+        """Return minus the Hessian, with the rows weighted so that their scores sum to 0.
 
         At the truth the scores do so on average. On a bound they do not, and the same chance that
         drew them low can flatten the Hessian. The weights have mean 1, regress that chance out, and
-        need no correctly specified likelihood.
+        need no correctly specified likelihood. The result may be indefinite.
         """
         scores, curvature = self._at(params)
         weights = 1 - scores @ (inverse(self._gram(params)) @ scores.sum(axis=0))
@@ -164,20 +167,19 @@ class UserObjective(Objective):
         """Return the size of each term's second derivative along `move`, within the bounds."""
         lower, upper = self._space.lower, self._space.upper
         length = _PROBE * np.sqrt(self._dispersion(params))
-        length /= max(1, (3 * length * np.abs(move) / (upper - lower)).max())
+        length /= max(1, (3 * length * abs(move) / (upper - lower)).max())
         for _ in range(8):
             step = length * move
-            centre = np.clip(params, lower + 1.1 * np.abs(step), upper - 1.1 * np.abs(step))
+            centre = np.clip(params, lower + 1.1 * abs(step), upper - 1.1 * abs(step))
             before, at, after = (self._terms(centre + j * step) for j in (-1, 0, 1))
-            if (
-                np.isfinite([before, at, after]).all()
-                and (curvatures := before - 2 * at + after).any()
-            ):
-                return np.abs(curvatures) / length**2
+            curvatures = before - 2 * at + after
+            if np.isfinite(curvatures).all() and curvatures.any():
+                return abs(curvatures) / length**2
             length /= 10
         return np.ones(self.nobs)
 
     def irregularity(self, params: Array) -> Irregularity | None:
+        """Return a direction in which the information here is singular or infinite, or None."""
         if not np.isfinite(self.value(params)):
             return None
         if self._scores:
@@ -189,6 +191,7 @@ class UserObjective(Objective):
         error = long_run_cov(other - scores, 0)
 
         def fault(gram: Array) -> Array | None:
+            """Return each parameter's part in a direction that is flat or mostly error, or None."""
             if (erratic := error.diagonal() > ERRATIC_SCORE**2 * gram.diagonal()).any():
                 return 1.0 * erratic
             if not is_positive_definite(gram):
@@ -201,9 +204,8 @@ class UserObjective(Objective):
         # An infinite slope gives the same scores at half the step, but larger. Rounding does not.
         full, half = scores[:, parts.argmax()], other[:, parts.argmax()]
         alike = full @ half > 0.99 * np.linalg.norm(full) * np.linalg.norm(half)
-        return Irregularity(
-            parts, bool(alike and full @ half > (1 + ERRATIC_SCORE) * (full @ full))
-        )
+        larger = full @ half > (1 + ERRATIC_SCORE) * (full @ full)
+        return Irregularity(parts, bool(alike and larger))
 
     def pushing_out(self, params: Array) -> Array:
         """Return where a term pushes a parameter out of its bound, if no term pulls it in."""
@@ -221,6 +223,7 @@ class UserObjective(Objective):
         return np.flatnonzero(pushing.any(axis=0) & ~(uncertain @ pushing)).tolist()
 
     def restarts(self, params: Array) -> list[Array]:
+        """Return the user's start, from which a search under a null is also made."""
         return [self._terms.start]
 
     def score_cov(self, lags: int | None, params: Array, curvature: Array) -> Array:

@@ -13,9 +13,10 @@ _CHEAP = 2**21  # entries
 
 
 def projection(ols: LeastSquares, exact: bool) -> Projection:
-    """The regressors come first. The largest effect stays sparse, unless it has few levels.
+    """Return the projection off the regressors, which come first, and any absorbed effects.
 
-    The other effects become columns. If there are many, that is done only where it must be `exact`.
+    The largest effect stays sparse, unless it has few levels. The other effects become columns.
+    If they have many levels, they are only counted, unless the projection must be `exact`.
     """
     if ols.effects is None:
         return Projection(ols.q)

@@ -54,10 +54,11 @@ class WildBootstrap(Resampler):
         self.batch = max(_ENTRIES // longest, _LEAST_BATCH)
 
     def at(self, truth: Truth) -> Draw:
-        sandwich, null = self.sandwich, truth.null
+        """Return a function that draws statistics from the restricted residuals."""
+        null = truth.null
         spread = self._units.spread(self.residuals(truth.restricted))
         directions = null.directions
-        moves = spread @ (sandwich.rows @ directions.T)
+        moves = spread @ (self.sandwich.rows @ directions.T)
 
         whitened = inverse_root(null.fitted.inverse_hessian[np.ix_(null.gamma, null.gamma)])
         summing, signs = self._summing(whitened @ directions[: len(null.gamma)])
@@ -68,6 +69,7 @@ class WildBootstrap(Resampler):
             total = signs @ squares
             if signs[-1] > 0:
                 return total
+            # Where a two-way variance is not positive, the sum of the one-way ones stands in.
             return np.where(total > 0, total, np.maximum(signs, 0) @ squares)
 
         [observed] = scales(np.ones((self._units.count, 1)))
@@ -81,14 +83,14 @@ class WildBootstrap(Resampler):
         return draw
 
     def _summing(self, tested: Array) -> tuple[sparse.csr_array, Array]:
-        """Return S, and the factor on each squared score. One that they all share would cancel."""
+        """Return S, and the factor on each squared score, up to a constant that cancels."""
         sandwich, n = self.sandwich, len(self.sandwich.residuals)
         if sandwich.weights is None:
             return sparse.eye_array(n, format="csr"), np.ones(n)
         weights = tested @ sandwich.weights.T
         if not sandwich.clusters:
             return sparse.diags_array(np.linalg.norm(weights, axis=0), format="csr"), np.ones(n)
-        signed = [(1, Units(codes, n)) for codes in sandwich.clusters]
+        signed = [(1, units) for units in sandwich.dimensions]
         if len(signed) == 2:
             signed.append((-1, Units(compact(*sandwich.clusters), n)))
         rows = [units.spread(w) for _, units in signed for w in weights]

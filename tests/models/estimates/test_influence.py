@@ -206,7 +206,7 @@ def test_a_covariance_over_twelve_periods_counts_those_and_not_the_rows(make):
     ("make", "cure"),
     [
         (lambda: pf().feols("y ~ law + b | firm + year", DATA, {"CRV1": "firm"}), "jackknife"),
-        (lambda: pf().feols("y ~ law + b | firm | a ~ z", DATA, {"CRV1": "firm"}), "not report"),
+        (lambda: pf().feols("y ~ law + b | firm | a ~ z", DATA, {"CRV1": "firm"}), "no evidence"),
         (
             lambda: lm.PanelOLS.from_formula(TWO_WAY + " + law", PANEL).fit(
                 cov_type="clustered", cluster_entity=True
