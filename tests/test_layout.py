@@ -8,7 +8,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "lrcv"
 BASICS = {"_arguments", "_errors", "_keywords", "_linalg", "_progress", "_typing"}
-WHAT_CHECKS_SEE = {"_inference.null_fit", "_inference.bounds_test", "_inference.methods", "_models"}
+WHAT_CHECKS_SEE = {"_inference.null_fit", "_inference.methods", "_models"}
 MAY_IMPORT = {
     "_kernel": set(),
     "_limit": {"_kernel"},

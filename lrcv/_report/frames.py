@@ -157,11 +157,16 @@ def _headings(joined: pd.DataFrame, parts: Sequence[Any]) -> list[Any]:
 
 def _merged_notes(parts: list[tuple[str, ...]], headings: list[Any]) -> tuple[str, ...]:
     """Return the notes that all parts share, and then the others, each after its parts' names."""
-    merged = []
+    shared: list[str] = []
+    named: dict[str, str] = {}
     for note in dict.fromkeys(sum(parts, ())):
         owners = [f"({key})" for key, notes in zip(headings, parts, strict=True) if note in notes]
-        merged.append(note if len(owners) == len(parts) else f"{', '.join(owners)} {note}")
-    return tuple(sorted(merged, key=lambda note: note not in parts[0]))
+        if len(owners) == len(parts):
+            shared.append(note)
+        else:
+            names = ", ".join(owners)
+            named[names] = f"{named.get(names, names)} {note}"
+    return *shared, *named.values()
 
 
 def compose(

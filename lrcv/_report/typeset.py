@@ -91,8 +91,9 @@ class ResultsTable(Table):
 
     @property
     def _notes(self) -> tuple[str, ...]:
-        """Return the notes as one paragraph, as under a printed table."""
-        return (" ".join(super()._notes),) if super()._notes else ()
+        """Return the notes as one paragraph, and another for each model that is named in one."""
+        parts = (f"\n{note}" if note.startswith("(") else f" {note}" for note in super()._notes)
+        return tuple("".join(parts).strip().splitlines())
 
     def _typeset(self, signs: dict[int, str]) -> Table:
         """Return the cells with their floats as text, in which `signs` are translated."""

@@ -54,6 +54,9 @@ def test_a_note_names_its_model_by_its_key_or_else_its_number(fit, axis):
     assert "(2) p-values" in " ".join(pd.concat(parts, axis=axis).attrs["notes"])
     keyed = pd.concat(parts, axis=axis, keys=["Short", "Long"])
     assert "(Long) p-values" in " ".join(keyed.attrs["notes"])
+    beginnings = [paragraph.split()[0] for paragraph in repr(keyed).split("\n\n")[1:]]
+    assert beginnings.count("(Short)") == beginnings.count("(Long)") == 1
+    assert repr(keyed).count("(Long)") == 1
 
 
 def test_models_side_by_side_keep_their_methods_and_show_no_python(side_by_side):

@@ -54,8 +54,9 @@ class GMM:
     - **Weak moments.** The estimate is biased, and its covariance moves with its error. So lrcv
       compares the evidence against a null with that of a score test which allows for both, and
       warns if that is clearly less. The test's summary then reports Stock and Wright's (2000) S
-      test of the same null, which holds however weak the moments are. It is two-sided, gains
-      nothing from the bounds, and also rejects if the moments are false.
+      test of the same null, which holds however weakly the moments identify the tested
+      parameters, provided that they identify the others well. It is two-sided, gains nothing from
+      the bounds, and also rejects if the moments are false.
 
     The search is local. If it ends where the moments' means are clearly not 0, it is repeated from
     four other points. lrcv keeps a fit that is clearly better, and warns of one that is different.
