@@ -108,8 +108,8 @@ def bounded_count(count: int) -> None:
     """Raise an error if there are too many bounded or tested parameters."""
     if count > MAX_NUISANCE + 1:
         raise ValueError(
-            f"There are {count} bounded or tested parameters, and the limit is {MAX_NUISANCE} "
-            "and one more to test. Leave free those that are surely far from their bounds."
+            f"There are {count} bounded or tested parameters, and the limit is {MAX_NUISANCE} plus "
+            "one to test. Remove the bounds of those that are surely far from their bounds."
         )
 
 

@@ -155,14 +155,14 @@ def flat_moments(moments: Moments, params: Array) -> Iterator[Finding]:
         if 1.9 < order < 4.1:  # beyond that lies a kink, or a function that is not finite
             raise ValueError(
                 f"The moments have a zero derivative in {name!r} at 0, so no test is valid near "
-                "there. If it is a standard deviation, use the variance as the parameter instead. "
-                "If it is surely far from 0, give it a bound that says so."
+                "there. If that parameter is a standard deviation, use the variance in its place. "
+                "If it is surely far from 0, give it a bound that keeps it away from 0."
             )
         if abs(order - 0.5) < 0.05:
             raise ValueError(
                 f"The moments move like the square root of {name!r} at 0, so no test is valid near "
-                "there. If it is the variance of a random coefficient, use integration nodes that "
-                "are symmetric about 0, such as a product rule or antithetic draws."
+                "there. If the parameter is the variance of a random coefficient, use integration "
+                "nodes that are symmetric about 0, such as a product rule or antithetic draws."
             )
         if on_bound and _order(moments, point, i, unexplained / VISIBLE_DISTANCE) > FLAT_ORDER:
             yield Finding("flat_moments", "use_variance", names=(name,))

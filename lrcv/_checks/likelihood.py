@@ -76,6 +76,6 @@ def require_accurate(space: Space, error: Array, size: Array, cure: str, power: 
     if ratio > DERIVATIVE_TOLERANCE**power:
         raise ValueError(
             f"The numerical derivatives for {involved(space, parts)} are mostly error at the "
-            "estimate: the data do not identify them, or your function is not smooth or not "
-            f"precise there. {cure}"
+            "estimate. Either the data do not identify those parameters, or your function is not "
+            f"smooth or not precise there. {cure}"
         )

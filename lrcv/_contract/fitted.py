@@ -59,7 +59,8 @@ class Model(Protocol):
         """Return the `Resampler` that draws data like these."""
         raise ValueError(
             f"This model ({self.name}) cannot draw data, so it has no bootstrap. Regression, "
-            "ARCHX, GARCHX and MixedModel have one. Leave bootstrap out to use the limit law."
+            "ARCHX, GARCHX and MixedModel have one. Leave bootstrap out to use the asymptotic "
+            "distribution."
         )
 
     def series(self) -> Mapping[str, pd.Series]:

@@ -126,10 +126,14 @@ class Reader:
                 'assume it, as in bounds={"a - b": (0, None)}.'
             )
         elif terms := [term for term, columns in self.space.terms.items() if columns[1:]]:
-            cure += f" The terms {quoted(terms)} stand for their columns."
+            cure += (
+                f" The terms {quoted(terms)} can also be named, and each stands for all of its "
+                "columns."
+            )
         return (
             f"{self._argument} names {text!r}, which is not a parameter. The parameters are "
-            f"{quoted(self._own)}. Nor is it a linear expression in them. {cure}"
+            f"{quoted(self._own)}. What you wrote is not a linear expression in them either. "
+            f"{cure}"
         )
 
 

@@ -131,7 +131,9 @@ def sharp_cv(
 def _problem(beta: Any, nobs: Any, law_of: tuple[Any, ...], rng: Any, workers: Any) -> LimitProblem:
     estimate = check.vector(beta, "beta")
     if np.isinf(estimate).any():
-        raise ValueError("beta must be finite. Order a parameter far from its bound among delta.")
+        raise ValueError(
+            "beta must be finite. If a parameter is far from its bound, put it in delta instead."
+        )
     estimate = np.sqrt(check.integer(nobs, "nobs", 1)) * estimate
     law = LimitLaw.from_paper(len(estimate), *law_of)
     normals = Normals(law.dim, check.seed(rng), check.worker_count(workers))

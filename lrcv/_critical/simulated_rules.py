@@ -79,8 +79,9 @@ class Shrinkage(SimulatedRule):
 
     uniformly_valid = False
     description = (
-        "This method is not uniformly valid: it puts each nuisance parameter on its bound or far "
-        "from it, and can reject a true null too often when one lies between."
+        "This method is not uniformly valid: it treats each nuisance parameter as either on its "
+        "bound or far from it, and can reject a true null too often when one is near its bound but "
+        "not on it."
     )
 
     def box(self, eta: float, draws: int) -> Box:

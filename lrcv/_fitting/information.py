@@ -30,11 +30,13 @@ class Irregularity:
         if self.infinite:
             return ValueError(
                 f"The information about {names} is infinite {where}. Write the model so that its "
-                "slope is finite there, as in θ and not its square root."
+                "derivative is finite there. For example, let it depend on θ, and not on the "
+                "square root of θ."
             )
         return ValueError(
             f"The data do not identify {names} {where}. If a parameter has no effect there, fix it "
-            "at a value chosen beforehand. For a standard deviation, use the variance."
+            "at a value chosen beforehand. If it is a standard deviation, use the variance as the "
+            "parameter instead."
         )
 
 
@@ -65,6 +67,7 @@ def unidentified(space: Space, parts: Array) -> ValueError:
 def undefined_on_bound(space: Space, positions: Array, when: str) -> ValueError:
     return ValueError(
         f"The likelihood is not finite {when}: it is NaN or infinite on the bound of "
-        f"{quoted(space.names[i] for i in positions)}. Make the function return its limit there, "
-        "as a negative binomial's is the Poisson. If it has none, move the bound a little inside."
+        f"{quoted(space.names[i] for i in positions)}. Make your function return its limiting "
+        "value there (for a negative binomial, the Poisson likelihood). If there is no limit, move "
+        "the bound a little inside."
     )

@@ -80,7 +80,9 @@ class QuasiLikelihood(Model):
                 moved = params.copy()
                 moved[i] = bound[i]
                 if not np.isfinite(self.objective.value(moved)):
-                    raise undefined_on_bound(self.space, np.array([i]), "where the fit leads")
+                    raise undefined_on_bound(
+                        self.space, np.array([i]), "at the point that the optimiser is approaching"
+                    )
                 off_bound = self.start[i] != bound[i]
                 if off_bound and self.objective.irregularity(self.start):
                     return  # the fault is everywhere, so the bound is not its cause

@@ -23,9 +23,10 @@ from lrcv._typing import Array
 
 DESCRIPTIONS = {
     "sharp": (
-        "The resamples are drawn at the limit law's worst case in the box, which a numerical "
-        "search found. This bootstrap is lrcv's own. It has the sharp test's limit wherever "
-        "resampling at a given point is consistent."
+        "The resamples are drawn at the worst case in the box of plausible nuisance values, which "
+        "a numerical search of the asymptotic distribution found. This bootstrap is lrcv's own. It "
+        "is asymptotically the same as the sharp test wherever resampling at a given point is "
+        "consistent."
     ),
     "shrinkage": Shrinkage.description,
     "naive": (
@@ -46,7 +47,7 @@ def critical_rank(resamples: int, level: float) -> int:
         return rank
     raise ValueError(
         f"bootstrap={resamples} can never reject: a tail of {level:.3g} needs at least "
-        f"{np.ceil((1 - 1e-9) / level) - 1:,.0f} resamples, and a steady verdict about "
+        f"{np.ceil((1 - 1e-9) / level) - 1:,.0f} resamples, and a stable verdict needs about "
         f"{50 / level:,.0f}. Raise bootstrap or alpha."
     )
 

@@ -98,6 +98,6 @@ class Evaluation:
             space, i = null.space, null.beta[error.args[0]]
             raise ValueError(
                 f"The confidence box for {space.names[i]!r} reaches both of its bounds, "
-                f"[{space.lower[i]:g}, {space.upper[i]:g}], and the limit law allows for one. "
-                "Drop the bound that matters less, or use more data."
+                f"[{space.lower[i]:g}, {space.upper[i]:g}], but the test can allow for only one of "
+                "them. Drop the bound that matters less, or use more data."
             ) from None

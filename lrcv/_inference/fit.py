@@ -497,8 +497,9 @@ class Fit(Summarised):
         ]
         table[""] = np.where(table.pop("on_bound"), "on bound", "")
         advice = (
-            "Standard errors are those of the one-step estimate. Normal-theory p-values fail "
-            "near a bound, so none are shown: use lr_test(), conf_int() or table()."
+            "Standard errors are those of the one-step estimate, which ignores the bounds. "
+            "Normal-theory p-values fail near a bound, so none are shown: use lr_test(), "
+            "conf_int() or table()."
         )
         notes = [fitted.failure, *fitted.notes, *map(in_words, check_fit(fitted)), advice]
         return compose(fitted.model.name, facts, table, filter(None, notes))

@@ -72,7 +72,9 @@ def _restrictions(hypothesis: Hypothesis, reader: Reader) -> tuple[dict[str, flo
         raise ValueError(f"hypothesis is empty. Name some of {check.quoted(space.names)}.")
     for name, value in pairs:
         if value and name in space.equations:
-            raise ValueError(f"{name!r} states its own value. Pass it without one.")
+            raise ValueError(
+                f"{name!r} states its own value. Pass it as a string, with no separate null value."
+            )
     if dependent := [space.names[i] for i in space.dependent(rows)]:
         raise DependenceError(
             f"{check.quoted(dependent)} are not linearly independent, so they are redundant or "
@@ -104,7 +106,10 @@ def parse_null(
     for name, value in list(fixed.items()):
         for other, implied in fitted.model.implied(name, value):
             if fixed.setdefault(other, implied) != implied:
-                raise ValueError(f"{name} = {value:g} makes {other} {implied:g}. Leave that out.")
+                raise ValueError(
+                    f"{name} = {value:g} implies that {other} = {implied:g}. Leave {other} out of "
+                    "the hypothesis."
+                )
     names, values = list(fixed), np.array(list(fixed.values()))
     fitted, interior = _over(fitted, reader.space, fixed, interior)
     space = fitted.space
@@ -132,7 +137,10 @@ def parse_null(
 
     declared = np.flatnonzero([name in interior for name in space.names])
     if both := [name for name in names if name in interior]:
-        raise ValueError(f"interior is for nuisance parameters, but {both[0]!r} is tested.")
+        raise ValueError(
+            f"interior is for nuisance parameters, but {both[0]!r} is tested. Remove it from "
+            "interior."
+        )
     is_beta = space.bounded & ~space.interior
     is_beta[gamma] = is_beta[declared] = False
     check.bounded_count(len(gamma) + int(is_beta.sum()))

@@ -130,7 +130,9 @@ class LRTest(Summarised):
             box = used.rename_axis(columns="Bounds that helped")
             removed = box.groupby("side").variance_removed.sum().items()
             sides = [f"{share:.1%} of the variance on the {side!r} side" for side, share in removed]
-            facts["Bounds remove"] = ", and ".join(sides) or "nothing, so this is the t-test"
+            facts["Bounds remove"] = (
+                ", and ".join(sides) or "none of the estimate's variance, so this is the t-test"
+            )
         return compose(self._title, facts, box, self.notes)
 
     def to_frame(self) -> pd.DataFrame:
@@ -227,8 +229,9 @@ def run_bounds_test(fitted: Fitted, options: Options) -> LRTest:
     findings = list(SizeCheck(fitted, rows, outwards, rule).findings("test of the bounds"))
     warn_of([*fitted.findings, *findings])
     about = (
-        "The statistic is the squared distance from the one-step estimate to the bounds. Its law "
-        "is taken with every parameter on its bound, so the test is conservative otherwise."
+        "The statistic is the squared distance from the one-step estimate to the bounds. Its null "
+        "distribution assumes that every bounded parameter is on its bound, so the test is "
+        "conservative if some are not."
     )
     return _result(
         decide(rule, options.draws),

@@ -11,13 +11,16 @@ from lrcv._critical.simulated_rules import Sharp, SharpWald
 
 AUTO = "auto"
 CHOICES = (*METHODS, AUTO)
-_TWO_CORNERS = "takes its two fits at different corners of a box, and data have only one truth"
+_TWO_CORNERS = (
+    "evaluates its two fits at different values of the nuisance parameters, and a resample can be "
+    "drawn at only one value"
+)
 _NO_BOOTSTRAP = {
     "uniform": _TWO_CORNERS,
     "bound": _TWO_CORNERS,
     "least-favorable": "may put a nuisance parameter at infinity, where no data can be drawn",
     "clr": "conditions on the nuisance estimates, which resamples do not hold fixed",
-    "ssci": "rests on the normal law of two t-ratios",
+    "ssci": "rests on the joint normal distribution of two t-ratios",
     "lr": "has a fixed critical value",
 }
 
@@ -55,7 +58,8 @@ def require_bootstrap(method: str) -> None:
     if method in _NO_BOOTSTRAP:
         raise ValueError(
             f'method="{method}" has no bootstrap, since it {_NO_BOOTSTRAP[method]}. With '
-            'bootstrap, pass method="auto", which is "sharp", or else "shrinkage" or "naive".'
+            'bootstrap, pass method="auto", which then means "sharp", or else pass "shrinkage" or '
+            '"naive".'
         )
 
 
@@ -76,11 +80,12 @@ def require_suited(kind: type[Rule], null: Null) -> None:
         )
     bounds, is_joint = [null.space.names[i] for i in null.dependent_bounds], len(null.gamma) > 1
     if not is_joint and null.space.on_bound(null.values[0])[null.gamma[0]]:
-        cure = f"This null holds each on its bound, so test {bounds} jointly"
+        cure = f"This null puts each of them on its bound, so test {bounds} jointly"
     else:
         cure = f"Drop the bound on {bounds[-1]!r}"
     raise DependenceError(
         f"{quoted(null.names)} cannot be tested by a likelihood ratio under the bounds on "
-        f"{quoted(bounds)}: together they are not linearly independent, and too many are near. "
-        f'{cure}, or use method="{"clr" if is_joint else "ssci"}", which does without them.'
+        f"{quoted(bounds)}: together they are not linearly independent, and too many of those "
+        f'bounds are close to binding. {cure}, or use method="{"clr" if is_joint else "ssci"}", '
+        "which does not need those bounds."
     )

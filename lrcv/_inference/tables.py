@@ -121,8 +121,8 @@ def results_table(fitted: Fitted, names: Names | None, options: Options) -> Tabl
     verb = "are" if len(set(_methods(rows).values())) > 1 else "is"
     table.attrs["notes"] = (
         f"{model_in_words(fitted, bool(options.bootstrap))}.",
-        f"p-values for 0 and {100 - 100 * options.alpha:.4g}% intervals by "
-        f"{methods_in_words(rows, options)}, which {verb} "
+        f"The p-values, which test a value of 0, and the {100 - 100 * options.alpha:.4g}% "
+        f"intervals are by {methods_in_words(rows, options)}, which {verb} "
         f"{'valid' if is_valid else 'not uniformly valid'} near the bounds.",
         *_row_notes(rows, tests, fitted, options),
         *fitted.notes,
@@ -156,9 +156,9 @@ def _row_notes(
         "One-sided p-values, against: {}.": one_sided,
         "0 cannot be tested for: {}.": untested,
         "Degrees of freedom: {}.": own_df,
-        "The p-value is within simulation error of a usual level for: {}.": borderline,
-        "The estimate disagrees with the p-value or the interval for: {}. It is fitted within the "
-        "bounds, but they rest on the one-step estimate, which ignores them. "
-        "See test_bounds().": at_odds,
+        "The p-value is within simulation error of a usual significance level for: {}.": borderline,
+        "The estimate disagrees with the p-value or the interval for: {}. The estimate is fitted "
+        "within the bounds, but the p-value and the interval rest on the one-step estimate, which "
+        "ignores the bounds. See test_bounds().": at_odds,
     }
     yield from (text.format("; ".join(items)) for text, items in sentences.items() if items)

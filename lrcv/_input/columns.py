@@ -114,7 +114,8 @@ class Columns:
                 if not is_reference[j] and other not in term_of[name]:
                     left_out[other] = (
                         f"the data cannot tell it from {name!r}, so its estimate is arbitrary. "
-                        "Drop the term of either, or merge levels that have no rows in common."
+                        "Drop the term that makes either column, or merge levels that have no rows "
+                        "in common."
                     )
         terms = {
             term: tuple(name for name in columns if name not in lost) or columns

@@ -61,8 +61,8 @@ class Design:
         if sizes:
             widest = max(sizes, key=sizes.__getitem__)
             cure = (
-                f"The term {widest} makes {sizes[widest]:,} of them. If it is a set of fixed "
-                'effects, absorb it, as in Regression\'s "y ~ x | firm".'
+                f"The term {widest} makes {sizes[widest]:,} of the columns. If it is a set of "
+                'fixed effects, absorb it, as in Regression\'s "y ~ x | firm".'
             )
             require_memory(len(self.rows), sum(sizes.values()), cure)
         references = {}

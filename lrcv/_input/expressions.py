@@ -45,6 +45,6 @@ def _as_box(space: Space) -> Space:
                 "Drop it."
             )
     raise ValueError(
-        f"{lead}, so they do not form a box, as the limit law needs. Drop the bound on "
-        f"{space.names[dependent[-1]]!r}, or whichever matters least."
+        f"{lead}, so they do not form a box (a separate range for each), which the tests need. "
+        f"Drop the bound on {space.names[dependent[-1]]!r}, or whichever matters least."
     )

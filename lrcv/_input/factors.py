@@ -167,7 +167,11 @@ class Factor:
                 values = column.to_numpy() if column.dtype == float else column
             return values, missing | as_table(values).isna().any(axis=1).to_numpy()
         except Exception as error:  # the user's expression may raise anything
-            hint = " Bracket each comparison beside & or |." if set("&|") & set(self._code) else ""
+            hint = (
+                " Put parentheses around each comparison that is joined by & or |."
+                if set("&|") & set(self._code)
+                else ""
+            )
             raise self._error(f"fails: {str(error).rstrip('.')}.{hint}") from error
 
     def _error(self, fault: str) -> ValueError:

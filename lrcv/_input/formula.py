@@ -36,8 +36,9 @@ class Formula:
         right, *effects = split(sides[2], r"\|")[::2]
         if sides[3:] or effects[1:]:
             raise ValueError(
-                'A formula has one ~ and one bar at most, as in "y ~ x | firm". With instruments, '
-                "hand lrcv.Estimates a result of pyfixest or linearmodels."
+                'A formula has one ~ and one bar at most, as in "y ~ x | firm". For a model with '
+                "instruments, fit it with pyfixest or linearmodels, and pass the result to "
+                "lrcv.Estimates."
             )
         self.text, self.data, self.labels = text, data, list(labels)
         self.factors: dict[str, Factor] = {}
@@ -184,7 +185,10 @@ def _nested(outer: list[Term], inner: list[Term]) -> list[Term]:
         and _has_quantity(inner[0])
         and all(map(Factor.is_quantity, factors))
     ):
-        _warn_of_algebra("nesting, as by /, multiplies", f"{_code(factors)}/{_code(inner[0])}")
+        _warn_of_algebra(
+            "/ means nesting, which multiplies the variables and does not divide them",
+            f"{_code(factors)}/{_code(inner[0])}",
+        )
     return outer + [factors + term for term in inner]
 
 

@@ -37,8 +37,8 @@ def _warn_if_alike(levels: list[Any], key: Callable[[Any], Hashable], name: str,
     second = int(pd.Series(keys, dtype=object).duplicated().argmax())
     warn(
         f"The labels {levels[keys.index(keys[second])]!r} and {levels[second]!r} of {name!r} "
-        f"differ only by {by}, and count as two. That makes {len(levels):,} levels where there "
-        f"may be {count:,}. If they are one, spell them alike, as with "
+        f"differ only by {by}, and count as two. That makes {len(levels):,} levels where there may "
+        f"be {count:,}. If they are the same level, spell them alike, as with "
         ".astype(str).str.strip().str.lower(). If not, number them with pandas.factorize."
     )
 

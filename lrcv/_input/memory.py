@@ -15,7 +15,8 @@ def require_memory(rows: int, columns: int, cure: str) -> None:
     if needed > memory():
         raise ValueError(
             f"The design matrix is too large: {rows:,} rows by {columns:,} columns need about "
-            f"{needed / 1e9:,.1f} GB of memory to fit, and there are {memory() / 1e9:,.1f}. {cure}"
+            f"{needed / 1e9:,.1f} GB of memory to fit, and only {memory() / 1e9:,.1f} GB is "
+            f"available. {cure}"
         )
 
 

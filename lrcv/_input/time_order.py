@@ -137,7 +137,7 @@ def _fault(
         if in_order(steps):
             are_seasons = "year" in by.lower() and codes.max() + 1 in (2, 4, 12)
             if not are_seasons and pd.MultiIndex.from_arrays([codes, times]).is_unique:
-                return f"the units of {name!r} take turns"
+                return f"the rows of different units of {name!r} are interleaved"
         elif (~stays).sum() == codes.max() and in_order(steps[stays]):
             if steps[stays].any():
                 return ""

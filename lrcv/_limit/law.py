@@ -35,8 +35,9 @@ class LimitLaw:
         if not (is_positive_definite(metric) and is_positive_definite(cov)):
             raise ValueError(
                 "The covariance of the tested and bounded parameters is singular or nearly so. "
-                "Centre or drop nearly collinear variables, and any that one observation fits. "
-                "With clustered errors, there must be more clusters than such parameters."
+                "Centre or drop nearly collinear variables, and any variable whose coefficient a "
+                "single observation determines. With clustered errors, there must be more clusters "
+                "than such parameters."
             )
         self.cov, self.gamma_lower = cov, gamma_lower
         self.dim, self.n_gamma = len(metric), len(gamma_lower)

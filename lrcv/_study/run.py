@@ -130,7 +130,9 @@ def run_study(
     interior = sorted(map(str, listed(interior)))
     options = checked_options(AUTO, alpha, eta, interior, alternative, draws, seed, 1, bootstrap)
     if not names or (FIXED_METHOD in names and alpha != 0.05):
-        raise ValueError('methods must name a method, and "lr" is for alpha = 0.05 alone.')
+        raise ValueError(
+            'methods must name at least one method, and can include "lr" only if alpha = 0.05.'
+        )
     for name in names if bootstrap else ():
         require_bootstrap(name)
     values = dict(null_values("x0" if hypothesis is None else hypothesis))

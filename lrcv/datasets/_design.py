@@ -194,7 +194,8 @@ def _returns(prices: pd.Series, symbol: str) -> pd.Series:
     if (gaps := np.flatnonzero(dates[1:] - dates[:-1] > _MAX_GAP)).size:
         raise ValueError(
             f"{symbol}: {prices.name} has a gap from {dates[gaps[0]]:%Y-%m-%d} to "
-            f"{dates[gaps[0] + 1]:%Y-%m-%d}; end before it, or start {_WARM_UP} trading days after"
+            f"{dates[gaps[0] + 1]:%Y-%m-%d}; set end before the gap, or start {_WARM_UP} trading "
+            "days after it"
         )
     return 100 * np.log(prices).diff().iloc[1:].rename(symbol)
 

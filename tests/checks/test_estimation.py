@@ -220,7 +220,7 @@ def least_squares(y, x, **options):
             partial(jackknifed, SLOW[1], SLOW_X, BLOCKS),
         ),
         (
-            "Cluster it by five equal blocks",
+            "Cluster by five equal blocks",
             partial(slow_counts, HAC),
             partial(slow_counts, by_clusters(BLOCKS), use_t=True),
         ),

@@ -155,7 +155,7 @@ def test_a_likelihood_that_is_nan_on_its_bound(counts):
 def test_the_restricted_fit_strands_an_interior_parameter():
     cov = [[1, 0.9], [0.9, 1]]
     fit = lrcv.Estimates({"a": 2.0, "b": 1.0}, cov, bounds=dict.fromkeys("ab", POSITIVE)).fit()
-    message = "estimate under the null is on it, so the critical value may be wrong. Leave it out"
+    message = "estimate under the null is on it, so the critical value may be wrong. Remove that"
     assert_warns_everywhere(fit, "a", message, interior="b")
     fit.lr_test("a", draws=256)
 

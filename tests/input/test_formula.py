@@ -119,7 +119,7 @@ def test_a_design_too_large_for_memory_is_refused_before_it_is_built(term):
         "column": ids % 800,
     }
     with pytest.raises(
-        ValueError, match=r"too large.* GB of memory.*makes 640,000 of them.*absorb"
+        ValueError, match=r"too large.* GB of memory.*makes 640,000 of the columns.*absorb"
     ):
         lrcv.Regression.from_formula(f"y ~ {term}", data)
 
@@ -137,7 +137,7 @@ def test_so_is_an_array():
         ("y ~ .", DATA.assign(day=pd.Timestamp("2020")), "Column 'day' holds dates"),
         ("y ~ np.log(z)", DATA, "name 'z' is not defined"),
         ("y ~ x - offset(age)", DATA, "add each offset"),
-        ("y ~ I(x > 0 & age > 30)", DATA, "Bracket each comparison"),
+        ("y ~ I(x > 0 & age > 30)", DATA, "parentheses around each comparison"),
         ("~ x", DATA, "formula must be text of the form"),
     ],
 )

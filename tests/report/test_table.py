@@ -32,7 +32,7 @@ def test_the_numbers_are_those_of_the_tests_and_intervals():
     np.testing.assert_array_equal(table[["lower", "upper"]], fit.conf_int(**options))
     assert table.pvalue["u"] == fit.lr_test("u", **options).pvalue
     assert np.isnan(table.pvalue["const"])
-    assert "90% intervals by lrcv's ssci" in table.to_latex().replace("\\", "")
+    assert "90% intervals are by lrcv's ssci" in table.to_latex().replace("\\", "")
 
 
 def test_rows_are_rounded_to_their_own_scale(fit):
@@ -51,9 +51,9 @@ def test_a_transposed_table_is_rounded_alike(fit):
 @pytest.mark.parametrize("axis", [0, 1])
 def test_a_note_names_its_model_by_its_key_or_else_its_number(fit, axis):
     parts = fit.table(method="ssci"), fit.table("price", method="naive")
-    assert "(2) p-values" in " ".join(pd.concat(parts, axis=axis).attrs["notes"])
+    assert "(2) The p-values" in " ".join(pd.concat(parts, axis=axis).attrs["notes"])
     keyed = pd.concat(parts, axis=axis, keys=["Short", "Long"])
-    assert "(Long) p-values" in " ".join(keyed.attrs["notes"])
+    assert "(Long) The p-values" in " ".join(keyed.attrs["notes"])
     beginnings = [paragraph.split()[0] for paragraph in repr(keyed).split("\n\n")[1:]]
     assert beginnings.count("(Short)") == beginnings.count("(Long)") == 1
     assert repr(keyed).count("(Long)") == 1
@@ -62,7 +62,11 @@ def test_a_note_names_its_model_by_its_key_or_else_its_number(fit, axis):
 def test_models_side_by_side_keep_their_methods_and_show_no_python(side_by_side):
     for text in repr(side_by_side), side_by_side.to_html(), side_by_side.to_latex():
         words = " ".join(text.split())
-        assert words.index("ssci method") < words.index("2) p-values") < words.index("naive method")
+        assert (
+            words.index("ssci method")
+            < words.index("2) The p-values")
+            < words.index("naive method")
+        )
         assert "not uniformly valid" in words
         assert not any(word in text for word in ("-inf", "nan", "NaN", "False"))
     assert "&lt;x|y&gt;" in side_by_side.to_html()

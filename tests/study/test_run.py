@@ -160,7 +160,7 @@ def test_progress_is_shown(capsys):
         ({"design": lambda rng, **cell: 1, "hypothesis": "x0"}, "must return an lrcv model"),
         ({"hypothesis": "gamma"}, "not a parameter"),
         ({"methods": ["wald"]}, "Unknown method 'wald'"),
-        ({"methods": "lr", "alpha": 0.1}, "alpha = 0.05 alone"),
+        ({"methods": "lr", "alpha": 0.1}, "only if alpha = 0.05"),
         ({"grid": GRID | {"rho": 2}}, "all failed: rho must lie"),
         ({"grid": GRID | {"rho": [0, 0.0]}}, "twice"),
         ({"grid": GRID | {"rho": []}}, "no cells"),

@@ -128,8 +128,8 @@ class Estimates:
             raise TypeError(f"use_t must be True or False, not {use_t!r}.")
         if use_t and source.df is None:
             raise ValueError(
-                "use_t needs the covariance's degrees of freedom. Pass Estimates(..., df=...): "
-                "the rows less the parameters, or the clusters less 1."
+                "use_t needs the covariance's degrees of freedom. Pass Estimates(..., df=...): the "
+                "number of rows minus the number of parameters, or the number of clusters minus 1."
             )
         numbers = self._space, source.params, source.cov, source.cov
         objective = _Supplied("Normal estimates", *numbers, source)
@@ -190,7 +190,7 @@ def _refuse_held(source: Source, space: Space, i: int) -> None:
 def _require_definite(source: Source, space: Space, cov: Array, rows: Array) -> None:
     """Refuse a covariance that is not positive definite for these rows."""
     if len(rows) and not is_positive_definite(cov[np.ix_(rows, rows)]):
-        cure = "Look for a redundant parameter, or for no more clusters than bounds."
+        cure = "Look for a redundant parameter, and check that there are more clusters than bounds."
         raise ValueError(
             f"cov must be positive definite for {check.quoted(space.names[i] for i in rows)}, with "
             f"a condition number below {MAX_CONDITION:.0e}. "

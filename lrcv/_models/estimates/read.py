@@ -19,7 +19,8 @@ _REFUSED = {
     "pyblp": "pyblp estimates the standard deviations of random coefficients, whose score is zero "
     "at 0, so tests on them are invalid. Write the moments in terms of the variances, and fit them "
     "with lrcv.GMM.",
-    "lrcv": "This is already lrcv's. Give the bounds to its model, and test the fit directly.",
+    "lrcv": "This object already comes from lrcv. Give the bounds to its model, and test the fit "
+    "directly.",
 }
 
 
@@ -45,7 +46,9 @@ def read_estimates(params: Any, cov: Any) -> Source:
     else:
         return _given(params, cov)
     if cov is not None:
-        raise ValueError("Pass a fitted result or cov, not both. It has its own covariance.")
+        raise ValueError(
+            "Pass a fitted result or cov, not both. A fitted result has its own covariance."
+        )
     source = reader(params)
     source.is_result = True
     if count := source.sandwich.count:

@@ -10,13 +10,13 @@ from lrcv._typing import Array
 
 TWO_WAY = (
     "A two-way clustered covariance subtracts one sum from two others, and with few clusters can "
-    "give a negative variance. Cluster one way, or refit it as an lrcv.Regression, which repairs "
-    "it."
+    "give a negative variance. Cluster one way, or refit the model as an lrcv.Regression, which "
+    "repairs the covariance."
 )
 HELD = (
     "statsmodels held it positive, so its estimate is not normal near zero. Write the likelihood "
-    "as an lrcv.Likelihood, with that bound. The other parameters can be named here, in bounds, "
-    "tests, conf_int(names) and table(names)."
+    "as an lrcv.Likelihood, with that bound. You can still use the other parameters of this "
+    "result, by naming them in bounds, tests, conf_int(names) and table(names)."
 )
 # A search has not converged if it has this far to go, in standard errors. A shift of that much
 # takes a one-sided test from 5% to 6%.

@@ -35,8 +35,8 @@ def _as_columns(function: Function, params: Array) -> Array:
     result = check.real_array(function(params), "What moments_obs returns")
     if result.ndim not in (1, 2):
         raise ValueError(
-            "moments_obs must return a matrix with a row for each observation, but returned "
-            f"shape {result.shape}. Do not average them."
+            "moments_obs must return a matrix with a row for each observation, but returned shape "
+            f"{result.shape}. Do not average the moments over the observations."
         )
     return result.reshape(len(result), -1)
 
@@ -50,10 +50,13 @@ class Moments(UserFunction):
         if n <= m:
             raise ValueError(
                 "moments_obs must return a row for each observation and a column for each moment, "
-                f"with more rows than columns, but returned {n} by {m}. Do not average them."
+                f"with more rows than columns, but returned {n} by {m}. Do not average the moments "
+                "over the observations."
             )
         if m < k:
-            averaged = " Do not average them: return a row for each observation." if m == 1 else ""
+            averaged = (
+                " Do not average the moments: return a row for each observation." if m == 1 else ""
+            )
             raise ValueError(
                 f"There are fewer moments ({m}) than parameters ({k}), so the parameters are not "
                 f"identified. Add moments or instruments, or drop parameters.{averaged}"

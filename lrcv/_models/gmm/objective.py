@@ -88,16 +88,16 @@ class Criterion(Objective):
         """Refuse an estimate at which the Jacobian is singular or inaccurate."""
         if found := self.irregularity(self.estimate):
             raise ValueError(
-                f"The moments do not identify {involved(self.space, found.parts)}: their means "
-                "are flat in that direction at the estimate. Drop a parameter, add a moment or try "
-                "another start. For a standard deviation, use the variance. Moments must be "
-                "smooth, with no indicator function."
+                f"The moments do not identify {involved(self.space, found.parts)}: their means are "
+                "flat in that direction at the estimate. Drop a parameter, add a moment or try "
+                "another start. If a parameter is a standard deviation, use the variance instead. "
+                "Moments must be smooth, with no indicator function."
             )
         error = self.moments.at(self.estimate).jacobian_error()
         require_accurate(
             self.space,
             error.T @ self.weight @ error,
             self.information(self.estimate),
-            "Fix any simulation draws, and tighten any inner tolerance. For a standard deviation, "
-            "use the variance.",
+            "Fix any simulation draws, and tighten any inner tolerance. If a parameter is a "
+            "standard deviation, use the variance instead.",
         )

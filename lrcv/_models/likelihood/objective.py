@@ -40,7 +40,7 @@ class UserObjective(Objective):
         if len(shape) != 1 or shape[0] <= k:
             raise ValueError(
                 "loglike_obs must return a vector with one term for each observation, and more "
-                f"terms than parameters, but returned shape {shape}. Do not sum them."
+                f"terms than parameters, but returned shape {shape}. Do not sum the terms."
             )
         self.nobs = shape[0]
         self._scores = self._analytic(scores, "score_obs", (self.nobs, k))

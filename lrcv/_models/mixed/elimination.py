@@ -360,7 +360,7 @@ class Plan:
         if (needed := 8 * _COPIES * self.entries) > memory():
             raise ValueError(
                 f"The model is too large: its random effects need about {needed / 1e9:,.0f} GB of "
-                f"memory, and there are {memory() / 1e9:,.0f}. The need grows with the square of "
-                "the number of crossed effects outside the largest grouping. Drop a grouping or "
-                "a slope, or use part of the data."
+                f"memory, and only {memory() / 1e9:,.0f} GB is available. The need grows with the "
+                "square of the number of crossed effects outside the largest grouping. Drop a "
+                "grouping or a slope, or use part of the data."
             )

@@ -103,8 +103,9 @@ class MixedLikelihood(Model):
                 space = self._centred(space, block, null)
         if moved := space.names[len(fitted.params) :]:
             notes += (
-                f"This test takes {quoted(moved)} at the mean of its term's variables, so that "
-                "their origin does not matter.",
+                f"This test takes {quoted(moved)} at the mean of the slope variables in its random "
+                "term, so that the result does not depend on where those variables have their "
+                "zero.",
             )
         if space is self.space:
             return fitted
@@ -182,8 +183,9 @@ class MixedLikelihood(Model):
         if np.isinf(found.value):
             raise ValueError(
                 "No covariance matrix with a finite likelihood meets this null. A covariance "
-                "cannot exceed the product of its standard deviations, and 'var(residual)' must "
-                "be positive. Test another value, in a dict."
+                "cannot exceed the product of its standard deviations, and 'var(residual)' must be "
+                "positive. Test another value, by passing the hypothesis as a dict of names and "
+                "values."
             )
         if not found.converged:
             raise failure_under_null(found)
@@ -223,8 +225,8 @@ class MixedLikelihood(Model):
         direction = space.direction(i)
         if direction[: self._p].any() and direction[self._p :].any():
             raise ValueError(
-                f"{space.names[i]!r} mixes fixed effects with variances, whose units differ. "
-                "Write an expression in one kind."
+                f"{space.names[i]!r} mixes fixed effects with variances, whose units differ. Write "
+                "an expression in fixed effects alone, or in variances alone."
             )
         return bool(direction[: self._p].any())
 

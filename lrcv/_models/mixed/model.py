@@ -148,9 +148,15 @@ class MixedModel:
                 "whose variable takes too few values within each group."
             )
             if len(names) == 1 and names[0].startswith("cov("):
-                cause = "no group has both of its effects. Write || to leave it out."
+                cause = (
+                    "no group has both of its effects. Write || in place of | to leave that "
+                    "covariance out."
+                )
             elif len(names) == 1:
-                cause = "the fixed effects already fit each of its groups. Drop it, or drop them."
+                cause = (
+                    "the fixed effects already fit each of its groups. Drop that random term, or "
+                    "drop those fixed effects."
+                )
             raise ValueError(f"The data do not identify {check.quoted(names)}: {cause}")
 
 

@@ -111,7 +111,9 @@ class LeastSquares:
             return regressors
         fact = f"{listing(lost)} {by}"
         if len(lost) == len(regressors.names):
-            raise ValueError(f"{fact}, which leaves no regressor. Drop the effect, or add one.")
+            raise ValueError(
+                f"{fact}, which leaves no regressor. Drop the effect, or add a regressor."
+            )
         reason = f"it is {by}. Leave it out, or drop the effect that absorbs it."
         left_out, notes = dict.fromkeys(lost, reason), (f"{fact}, and left out.",)
         return replace(regressors.without(lost), left_out=left_out, notes=notes)

@@ -27,7 +27,10 @@ def projection(ols: LeastSquares, exact: bool) -> Projection:
     levels = sum(dummies.shape[1] for dummies in rest)
     if not rest or (n * levels > _CHEAP and not exact):
         return Projection(ols.q, first, omitted=levels)
-    cure = 'The jackknife makes columns of all absorbed effects but the largest. Use cov="cluster".'
+    cure = (
+        "The jackknife needs dummy columns for every absorbed effect except the largest. Use "
+        'cov="cluster".'
+    )
     require_memory(n, k + levels, cure)
     dummies = sparse.hstack(rest, format="csr")
     gram = (dummies.T @ dummies).toarray()

@@ -62,9 +62,12 @@ def standardise(squares: Array, terms: Array, names: tuple[str, ...]) -> tuple[f
     On that scale a fit is the same whatever the units of y and x. The first row is the constant.
     """
     if np.ptp(squares) == 0:
-        raise ValueError("y is constant in size, so its variance cannot be modelled.")
+        raise ValueError("y is constant in absolute value, so its variance cannot be modelled.")
     if constant := [names[j] for j in np.flatnonzero(np.ptp(terms, axis=1) == 0)[1:]]:
-        raise ValueError(f"Column {constant[0]!r} is constant, as const is. Drop it.")
+        raise ValueError(
+            f"Column {constant[0]!r} is constant, so it duplicates the model's own constant, "
+            "'const'. Drop it."
+        )
     means = terms.mean(axis=1)
     terms /= means[:, None]
     require_full_rank(weighted_gram(terms, np.ones(terms.shape[1])), names, tolerance=1e-12)

@@ -125,9 +125,9 @@ class VolatilityLikelihood(QuasiLikelihood):
         allowed = (space.lower != 0) | (space.upper != 0)
         if self.objective.held(allowed):
             raise ValueError(
-                "Under this null every ARCH and covariate coefficient is 0, where the GARCH "
-                "coefficient is not identified, so the limit law does not apply. Test it in ARCHX, "
-                "or with q=0."
+                "Under this null every ARCH and covariate coefficient is 0, so the GARCH "
+                "coefficient is not identified, and the test's asymptotic distribution does not "
+                "apply. Test this null in ARCHX, or with q=0."
             )
         restricted = super().restrict(null)
         findings = weak_dynamics(null, restricted, allowed)

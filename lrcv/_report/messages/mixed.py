@@ -7,9 +7,9 @@ WARNINGS = {
     "not_normal": "The residuals show that the {of_errors:errors|predicted effects} behind {names} "
     "are not normal: their skewness is {skewness:.1f}, and their excess kurtosis {kurtosis:.1f}. "
     "The standard error may then be about {size:.2f} times the model's.",
-    "skewed_estimate": "The estimates of {names} are skewed, since fewer than {groups} groups lie "
-    'behind each, but "ssci" and "clr" take them to be normal. By those two methods, p-values for '
-    "0 are too large and intervals lie too near 0.",
+    "skewed_estimate": "The estimates of {names} are skewed, since each is based on fewer than "
+    '{groups} groups, but the methods "ssci" and "clr" assume that the estimates are normal. With '
+    "those two methods, p-values for a null of 0 are too large, and intervals lie too near 0.",
 }
 NOTES: dict[str, str] = {}
 DETAILS = {
@@ -17,28 +17,31 @@ DETAILS = {
     "{size:.2f} times the model's.",
     "by_row": "Allowing each row its own error variance, the standard error is about {size:.2f} "
     "times the model's.",
-    "serial": "Within {grouping!r}, they are correlated at successive values of {slope!r}.",
-    "unequal_errors": "Their variance changes with {slope!r}.",
-    "few_groups": "It rests on about {groups:.0f} groups, and ML takes their variance to be known.",
-    "ml_bias": "ML's estimate is too near 0, since it divides by about {groups:.0f} where the "
-    "fixed effects leave {left:.0f} degrees of freedom.",
+    "serial": "Within {grouping!r}, the errors are correlated at successive values of {slope!r}.",
+    "unequal_errors": "The errors' variance changes with {slope!r}.",
+    "few_groups": "The estimate rests on about {groups:.0f} groups, and ML treats the variance "
+    "between them as known.",
+    "ml_bias": "ML's estimate is too near 0, since it divides by about {groups:.0f} although the "
+    "fixed effects leave only {left:.0f} degrees of freedom.",
     "jackknife_outermost": "Use lrcv.Regression.from_formula with the same fixed terms, and "
     'fit(cov="jackknife", groups={outermost[0]!r}), which allows for any dependence within those '
     "groups.",
     "cluster_two_way": "Use lrcv.Regression.from_formula with the same fixed terms, and "
-    'fit(cov="cluster", groups={outermost}), which allows for any dependence within either.',
-    "widen": "No option mends this, so widen the interval by that factor, and reject only the "
-    "values outside it.",
+    'fit(cov="cluster", groups={outermost}), which allows for any dependence within either '
+    "grouping.",
+    "widen": "No option corrects this, so widen the interval by that factor, and reject only the "
+    "values outside the wider interval.",
     "fit_serial": "If that correlation is strong, the bias is larger, so a small p-value may be "
-    "due to it alone. MixedModel cannot fit such errors, but lrcv.Likelihood can, with one term "
-    "for each group.",
-    "subtract_bias": "No option mends this, so subtract that amount from the interval, and trust a "
-    "small p-value only if the null is still outside it.",
+    "due to the bias alone. MixedModel cannot fit such errors, but lrcv.Likelihood can, with one "
+    "term for each group.",
+    "subtract_bias": "No option corrects this, so subtract that bias from both ends of the "
+    "interval, and trust a small p-value only if the null is outside the shifted interval.",
     "use_auto": 'Use method="auto".',
     "drop_random_term": "Drop a random term.",
-    "mixed_bounds": "If that is a fixed effect, drop its bound. A variance cannot be "
-    "freed, and to drop its term would only hide the misfit, so read the tests of variances as "
-    'rough. Test fixed effects by lrcv.Regression, with cov="jackknife" and the outermost groups.',
+    "mixed_bounds": "If that parameter is a fixed effect, drop its bound. A variance cannot be "
+    "freed from its bound, and dropping its term would only hide the misfit, so read the tests of "
+    'variances as rough. Test fixed effects by lrcv.Regression, with cov="jackknife" and the '
+    "outermost grouping as groups.",
     "reml": "Use fit(reml=True), whose tests have Satterthwaite's degrees of freedom.",
     "reml_variance": "Use fit(reml=True).",
 }

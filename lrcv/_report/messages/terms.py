@@ -7,6 +7,6 @@ _AT_REFERENCE = (
 WARNINGS = {"term_at_reference": _AT_REFERENCE}
 NOTES = {"column_at_reference": _AT_REFERENCE}
 DETAILS = {
-    "sum_contrasts": "To test its average over the levels, as lmerTest's type III test does, write "
-    "C({column}, Sum) for {factor} in the formula.",
+    "sum_contrasts": "To test the effect averaged over the levels, as lmerTest's type III test "
+    "does, write C({column}, Sum) for {factor} in the formula.",
 }

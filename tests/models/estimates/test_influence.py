@@ -113,7 +113,7 @@ def test_a_bare_count_of_clusters_predicts_students_law_and_use_t_cures_it(make)
     message = warning(model.fit(), "b")
     assert predicted(message) == pytest.approx(2 * stats.t(5).sf(1.96), abs=0.005)
     assert "use_t=True" in message
-    assert "only the number of its clusters" in str(model.fit(use_t=True).lr_test("b").notes)
+    assert "only the number of clusters" in str(model.fit(use_t=True).lr_test("b").notes)
 
 
 def test_use_t_is_named_only_where_it_ends_the_warning():

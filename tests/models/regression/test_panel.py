@@ -224,7 +224,7 @@ def test_an_indefinite_two_way_block_gives_way_to_the_sum_of_the_one_way_ones():
         ({"formula": "y ~ a | gap"}, "Column 'gap' has a missing value at row 4"),
         ({"formula": "y ~ 1 | firm"}, "x has no columns"),
         ({"formula": "y ~ a + (1|firm)"}, r"lrcv\.MixedModel"),
-        ({"formula": "y ~ 1 | firm | a ~ b"}, "With instruments"),
+        ({"formula": "y ~ 1 | firm | a ~ b"}, "with instruments"),
         ({"formula": "y ~ a | firm + year", "cov": "HC3"}, "one absorbed effect at most"),
         ({"weights": DATA.w.mask(DATA.index == 7, -1)}, "weights has a negative value at row 7"),
         ({"weights": DATA.w.mask(DATA.index == 7)}, "weights has a missing value at row 7"),
