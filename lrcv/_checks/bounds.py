@@ -127,5 +127,7 @@ def rejected_bounds(fitted: Fitted) -> Iterator[Finding]:
     if (beyond > 0).any() and (clear or rejects(rule, _DRAWS)):
         order = np.argsort(-beyond / np.sqrt(fitted.cov.diagonal()[rows]))
         names = tuple(space.names[rows[j]] for j in order if beyond[j] > 0)
-        cure = fitted.model.cures.get("rejected_bounds", "free_bound")
+        cure = "free_bound"
+        if space.direction(rows[order[0]])[fitted.n_linear :].any():
+            cure = fitted.model.cures.get("rejected_bounds", cure)
         yield Finding("rejected_bounds", cure, names=names, level=BOUNDS_LEVEL)

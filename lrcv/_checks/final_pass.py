@@ -34,15 +34,16 @@ def check_test(
             *terms_under_interactions(null),
             *check_fit(fitted),
         ]
-    findings = null_fit.findings
+    kinds = {finding.kind for finding in null_fit.findings}
     if rule.uses_likelihood:  # which needs no estimate to be normal
-        findings = [finding for finding in findings if finding.kind != "skewed_estimate"]
-    is_skewed = any(finding.kind == "skewed_estimate" for finding in findings)
-    yield from findings
+        kinds.discard("skewed_estimate")
+    if "one_signed_scores" in kinds:  # which also reject a true bound, and have their own warning
+        kinds.discard("rejected_bounds")
+    yield from (finding for finding in null_fit.findings if finding.kind in kinds)
     if resampler is None:
         oriented = null_fit.signs[:, None] * null_fit.null.directions
         size = SizeCheck(fitted, null.gamma, null_fit.sides, rule, oriented)
-        if not is_skewed:  # or the test is at fault already, and in a way that no size describes
+        if "skewed_estimate" not in kinds:  # a fault that no predicted size describes
             yield from size.findings(f"{method} test")
         if rule.inverts_covariance and len(null.gamma) > 1 and fitted.jackknife and fitted.df:
             yield Finding("hotelling", restrictions=len(null.gamma), df=fitted.df)

@@ -105,8 +105,9 @@ class ShortAndSimple(ExactRule):
     tests_jointly = uses_likelihood = False
     title = "Short and simple test"
     description = (
-        "The statistic is the t-ratio of the one-step estimate, signed towards the side tested, "
-        "not the model's likelihood ratio. Its critical value depends on the nuisance estimates."
+        "The statistic is the t-ratio of the one-step estimate, which ignores the bounds. Its sign "
+        "is set so that a large value rejects, and its critical value allows for the nuisance "
+        "parameters' bounds."
     )
 
     def __init__(self, problem: LimitProblem, alpha: float, eta: float | None = None) -> None:

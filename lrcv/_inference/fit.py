@@ -287,6 +287,15 @@ class Fit(Summarised):
             If a nuisance parameter has two bounds and its confidence box reaches both. Likewise
             if the null cuts across nearby bounds, so that they form no box, as ``"a + b = 0.1"``
             may.
+
+        Examples
+        --------
+        >>> import lrcv
+        >>> bounds = {"a": (0, None), "b": (0, None)}
+        >>> fit = lrcv.Estimates({"a": 3, "b": 0.2}, [[1, 0.5], [0.5, 1]], bounds=bounds).fit()
+        >>> test = fit.lr_test("a", method="auto")
+        >>> test.method, bool(test.reject)
+        ('ssci', True)
         """
         options = checked_options(
             method, alpha, eta, interior, alternative, draws, rng, workers, bootstrap
@@ -308,7 +317,16 @@ class Fit(Summarised):
         rng: Seed = 0,
         workers: int | None = None,
     ) -> pd.DataFrame:
-        """Run `lr_test` by every method that applies, one row each. Choose before you look."""
+        """Run `lr_test` by every method that applies, one row each. Choose before you look.
+
+        Examples
+        --------
+        >>> import lrcv
+        >>> bounds = {"a": (0, None), "b": (0, None)}
+        >>> fit = lrcv.Estimates({"a": 3, "b": 0.2}, [[1, 0.5], [0.5, 1]], bounds=bounds).fit()
+        >>> fit.compare("a").reject[["uniform", "sharp", "ssci"]].tolist()
+        [True, True, True]
+        """
         options = checked_options(AUTO, alpha, eta, interior, alternative, draws, rng, workers)
         null_fit = fit_null(self._fitted, hypothesis, options)
         methods = [method for method, rule in METHODS.items() if suits(rule, null_fit.null)]

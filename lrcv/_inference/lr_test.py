@@ -104,7 +104,8 @@ class LRTest(Summarised):
 
     def summary(self) -> Summary:
         """Return a self-contained account of the test, as text."""
-        verdict = f"{'Reject' if self.reject else 'Do not reject'} at {100 * self.alpha:.4g}%"
+        level = f"{100 * self.alpha:.4g}%"
+        verdict = f"{'Reject' if self.reject else 'Do not reject'} at {level}"
         if not self.resolved:
             verdict = f"Unresolved ({verdict.lower()} on these draws)"
         pvalue, unit = pvalue_text(self.pvalue, self._simulated_error), "draws"
@@ -116,24 +117,26 @@ class LRTest(Summarised):
             "Model": self.model,
             "Null": self.hypothesis,
             "Alternative": self.alternative,
-            "Method": f"{self.method}, eta = {self.eta:.4g}" if self.eta else self.method,
+            "Method": self.method,
             **({"Bootstrap": self.scheme} if self.scheme else {}),
             "Statistic": f"{self.statistic:.3f}",
             "Critical value": f"{self.critical_value:.3f} ({error if self.draws else 'no draws'})",
             "p-value": pvalue,
             "Verdict": verdict,
         }
-        box = self.nuisance_box.rename_axis(columns="Nuisance box")
+        if self.eta:
+            spent = f"{100 * self.eta:.4g}% (eta)"
+            facts["Level"] = f"{level}, of which {spent} is set aside for nuisance parameters"
+        table = self.nuisance_box.set_axis(["from", "to"], axis=1)
+        table.columns.name = "Nuisance values allowed for"
         if self.worst_case is not None:
-            box["worst"] = self.worst_case
+            table["worst case"] = self.worst_case
         if (used := self.bounds_used) is not None:
-            box = used.rename_axis(columns="Bounds that helped")
-            removed = box.groupby("side").variance_removed.sum().items()
-            sides = [f"{share:.1%} of the variance on the {side!r} side" for side, share in removed]
-            facts["Bounds remove"] = (
-                ", and ".join(sides) or "none of the estimate's variance, so this is the t-test"
-            )
-        return compose(self._title, facts, box, self.notes)
+            labels = {"side": "alternative", "variance_removed": "share of variance removed"}
+            table = used[list(labels)].rename(columns=labels).rename_axis(columns="Bound used")
+            if table.empty:
+                facts["Bounds used"] = "none, so this is the t-test"
+        return compose(self._title, facts, table, self.notes)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the main figures as one row, ready for ``pandas.concat``."""

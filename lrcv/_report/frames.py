@@ -129,7 +129,9 @@ class Table(pd.DataFrame):
         )
 
     def __repr__(self) -> str:
-        return super().__repr__() + paragraphs(self._notes)
+        # In a terminal pandas would hide the middle columns, where the p-value is.
+        with pd.option_context("display.max_columns", None):
+            return super().__repr__() + paragraphs(self._notes)
 
     def _repr_html_(self) -> str | None:
         table = super()._repr_html_()

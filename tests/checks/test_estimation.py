@@ -141,6 +141,7 @@ def test_the_cure_ends_the_warning(kind, provoke, cure):
 
 def test_the_rule_of_three_is_the_exact_limit():
     assert "take 0.03 as its" in said(empty_cell)
+    assert "reject the bounds" not in said(empty_cell)
     assert stats.binom.pmf(0, 100, 0.03) == pytest.approx(0.05, abs=0.003)
 
 

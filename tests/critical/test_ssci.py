@@ -117,9 +117,9 @@ def test_it_takes_200_nuisance_parameters_and_says_which_helped():
     cov = np.eye(201)
     cov[0, 7] = cov[7, 0] = 0.6
     text = str(fit_of(np.full(201, 0.5), cov).lr_test("x0", method="ssci"))
-    assert "36.0% of the variance" in text
-    assert [line.split()[0] for line in text.splitlines() if line.startswith("x")] == ["x7"]
-    assert "not the model's likelihood ratio" in " ".join(text.split())
+    rows = [line.split() for line in text.splitlines() if line.startswith("x")]
+    assert [(name, share) for name, _, share in rows] == [("x7", "0.36")]
+    assert "The statistic is the t-ratio" in text
 
 
 def test_a_joint_null_is_sent_to_sharp():

@@ -44,8 +44,8 @@ class Jackknifed(Linear):
             if biases[rows].min() < _NO_VARIANCE:
                 raise ValueError(
                     f"The jackknife has no variance for {quoted(space.names[i] for i in rows)}, "
-                    "which one unit alone identifies. Use smaller groups, so that the jackknife "
-                    'leaves out fewer rows at a time, or use cov="nonrobust".'
+                    'which one unit alone identifies. Use cov="nonrobust". If that unit is a '
+                    "cluster whose parts are independent, you can pass those parts as groups."
                 )
         margins = np.ones(len(biases))
         if len(tested) > 1 and self.use_t:

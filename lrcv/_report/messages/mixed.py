@@ -38,10 +38,9 @@ DETAILS = {
     "interval, and trust a small p-value only if the null is outside the shifted interval.",
     "use_auto": 'Use method="auto".',
     "drop_random_term": "Drop a random term.",
-    "mixed_bounds": "If that parameter is a fixed effect, drop its bound. A variance cannot be "
-    "freed from its bound, and dropping its term would only hide the misfit, so read the tests of "
-    'variances as rough. Test fixed effects by lrcv.Regression, with cov="jackknife" and the '
-    "outermost grouping as groups.",
+    "mixed_bounds": "A variance cannot be freed from its bound, and dropping its term would only "
+    "hide the misfit, so read the tests of variances as rough. Test fixed effects by "
+    'lrcv.Regression, with cov="jackknife" and the outermost grouping as groups.',
     "reml": "Use fit(reml=True), whose tests have Satterthwaite's degrees of freedom.",
     "reml_variance": "Use fit(reml=True).",
 }
