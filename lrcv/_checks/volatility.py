@@ -62,6 +62,8 @@ def _not_returns(y: Array, has_mean: bool) -> Iterator[Finding]:
 def _stale(data: VolatilityData) -> Iterator[Finding]:
     """Yield a finding for the longest run of equal returns, or else the last, if it is suspect."""
     y = data.y[data.first_y :]
+    if np.count_nonzero(y[1:] == y[:-1]) < FINAL_RUN - 1:  # the usual case, and a cheap one
+        return
     starts = np.flatnonzero(np.diff(y, prepend=np.nan))
     lengths = np.diff(starts, append=len(y))
     lengths[0] *= y[0] == 0  # other equal values before the data are a presample of the user's

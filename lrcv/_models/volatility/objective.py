@@ -77,8 +77,11 @@ class ArchObjective(Objective):
     def sandwich(self, params: Array, _curvature: Array) -> Array:
         """Return the outer product of the scores."""
         _, residuals, variance, slopes, *_ = self.at(params)
-        scores = slopes * ((residuals**2 / variance - 1) / (2 * variance))
-        scores[0] += self.const * residuals / variance
+        weights = (residuals**2 / variance - 1) / (2 * variance)
+        if not self.const:
+            return weighted_gram(slopes, weights**2)
+        scores = slopes * weights
+        scores[0] += residuals / variance
         return weighted_gram(scores, np.ones(len(variance)))
 
     def kappa(self, params: Array, curvature: Array) -> Array:
