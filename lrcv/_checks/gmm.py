@@ -98,7 +98,7 @@ def weak_moments(
 def _s_test(criterion: Criterion, point: Expansion, tested: Array) -> dict:
     """Return the test by the least continuously updated criterion that keeps what is `tested`.
 
-    The weight is updated because the other parameters may be weakly identified too.
+    The weight is updated because the other parameters' estimates may be far from the truth.
     """
     moments, lags, space = criterion.moments, criterion.lags, criterion.space
     units = 1 / sizes(point.whitened(point.jacobian, lags))

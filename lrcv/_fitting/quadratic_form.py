@@ -48,9 +48,13 @@ def expected_covariance(
     basis, variances = design.basis, errors.variances
     if units.codes is None:
         return (weights.T * _residual_variances(design, variances)) @ weights
-    spread, own = (basis.T * variances) @ basis, (weights.T * variances) @ weights
+    own = (weights.T * variances) @ weights
     b = np.array([units.products(w, basis) for w in weights.T])
-    c = np.array([units.products(variances * w, basis) for w in weights.T])
+    if np.ndim(variances):
+        spread = (basis.T * variances) @ basis
+        c = np.array([units.products(variances * w, basis) for w in weights.T])
+    else:  # the basis is orthonormal, which saves two passes over it
+        spread, c = variances * np.eye(basis.shape[1]), variances * b
     for u in errors.loadings:
         along, parts = units.sums(u[:, None] * weights), units.products(u, basis)
         own += along.T @ along

@@ -68,11 +68,12 @@ class Evaluation:
     @property
     def findings(self) -> list[Finding]:
         """Return what the checks find about the test's assumptions, whatever its verdict."""
+        return distinct([*self._checked, *(self.bootstrap.failures() if self.bootstrap else ())])
+
+    @cached_property
+    def _checked(self) -> list[Finding]:
         resampler = self.bootstrap.resampler if self.bootstrap else None
-        found = [*check_test(self.null_fit, self.method, self.rule, resampler)]
-        if self.bootstrap:
-            found += self.bootstrap.failures()
-        return distinct(found)
+        return [*check_test(self.null_fit, self.method, self.rule, resampler)]
 
     @property
     def findings_about_verdict(self) -> list[Finding]:
