@@ -10,14 +10,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from lrcv._checks.variance_law import variance_laws
+from lrcv._checks.variance_law import VarianceLaw, variance_laws
 from lrcv._contract.finding import Finding
 from lrcv._contract.fitted import Null
 from lrcv._typing import Array
 
-# The plain sandwich must show this share of the variance. A lone unit's residuals show none.
-LEAST_SHOWN = 0.4
-# It must have this many degrees of freedom, times that share. About three units give it.
+# The estimate must rest on the equivalent of this many equal units. Where two large clusters carry
+# it, a test at 5% rejects about 20%.
+FEWEST_UNITS = 3
+# The plain sandwich must have this many degrees of freedom, times the share of the variance that it
+# shows. Two treated clusters seldom give it.
 FEWEST_DF = 2.2
 # An estimate this skewed makes a test at 5% reject about 8%.
 ONE_SIDED_SKEWNESS, TWO_SIDED_SKEWNESS = 0.2, 0.3
@@ -31,7 +33,7 @@ def wild_bootstrap(null: Null, sides: Array) -> Iterator[Finding]:
         # The covariance hardly changes how resamples fare, so the plain sandwich is judged.
         plain = replace(influence, weights=influence.rows, factor=1.0)
         laws = list(variance_laws(plain, np.ones(1)))
-        thin += [law for law in laws if law.scale < max(FEWEST_DF / law.df, LEAST_SHOWN)][:1]
+        thin += [law for law in laws if _rests_on_few(law)][:1]
         skewness = max((law.skewness for law in laws), key=abs)
         # An estimate that is skewed to the right has a t-ratio that is skewed to the left.
         if side:
@@ -44,3 +46,7 @@ def wild_bootstrap(null: Null, sides: Array) -> Iterator[Finding]:
         yield Finding("bootstrap_few_units", "no_bootstrap", cause, names=null.names, **law.facts)
     elif np.mean(skewed) > 0.5:
         yield Finding("bootstrap_skewed", "transform", names=null.names)
+
+
+def _rests_on_few(law: VarianceLaw) -> bool:
+    return law.facts["effective"] < FEWEST_UNITS or law.scale * law.df < FEWEST_DF

@@ -123,6 +123,17 @@ def complaints(y, x, cov="HC0", groups=None, **options):
     return " ".join(note for note in test.notes if "reject" in note and "unresolved" not in note)
 
 
+def test_two_large_treated_clusters_warn_in_most_samples():
+    """The bootstrap rejects about 20% of true nulls here."""
+    rng, groups = np.random.default_rng(0), np.repeat(np.arange(20), [120, 60] + [6] * 18)
+    warned = []
+    for _ in range(30):
+        y, other = rng.normal(size=(2, 288)) + 0.65 * rng.normal(size=(2, 20))[:, groups]
+        said = complaints(y, np.c_[groups < 2, other], "cluster", groups)
+        warned.append("resamples cannot mimic" in said)
+    assert np.mean(warned) > 0.75
+
+
 @pytest.mark.parametrize("cov", ["cluster", "jackknife"])
 @pytest.mark.parametrize(("treated", "doubted"), [(1, True), (2, True), (6, False)])
 def test_few_treated_clusters_warn_with_no_figure_from_the_limit_law(cov, treated, doubted):
