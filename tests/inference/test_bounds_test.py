@@ -20,7 +20,7 @@ def test_two_bounds_against_the_closed_form(rho):
         assert test.pvalue == pytest.approx(expected, abs=2 * np.sqrt(expected / 2**16))
 
 
-@pytest.mark.parametrize(("upper", "sides"), [(0.1, 2), (50, 1)])
+@pytest.mark.parametrize(("upper", "sides"), [(0.1, 2), (5, 2), (7, 1), (50, 1)])
 def test_two_close_bounds_count_as_an_equality(upper, sides):
     test = lrcv.Estimates([upper + 2], [[1]], bounds={"x0": (0, upper)}).fit().test_bounds()
     assert test.pvalue == pytest.approx(sides * stats.norm.sf(2), abs=1e-3)

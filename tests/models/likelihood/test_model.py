@@ -226,3 +226,14 @@ def separated(params):
 def test_bad_input(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         lrcv.Likelihood(**{"loglike_obs": line, "start": {"a": 1, "b": 1}} | options).fit()
+
+
+def test_a_few_rows_that_are_fitted_exactly_identify_their_dummy_but_many_do_not():
+    def fit(rows):
+        y, dummy = np.r_[np.full(rows, 2.0), np.sin(np.arange(100))], np.arange(100 + rows) < rows
+        model = lrcv.Likelihood(lambda p: -((y - p[0] * dummy - p[1]) ** 2) / 2, [1, 0.1])
+        return model.fit("nonrobust")
+
+    assert fit(4).std_err["x0"] == pytest.approx(np.sqrt(1 / 4 + 1 / 100), rel=1e-4)
+    with pytest.raises(ValueError, match="do not identify 'x0'"):
+        fit(7)
