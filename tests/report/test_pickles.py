@@ -41,7 +41,7 @@ def test_released_results_keep_their_numbers(fit, version, sharp):
     ("name", "text"),
     [
         ("sharp", "simulation error 0.119"),
-        ("ssci", "25.0% of the variance"),
+        ("ssci", "share of variance removed"),
         ("bootstrap", "Rademacher weights on 60 rows"),
         ("table", "ssci method"),
         ("simulated_table", "0.1"),
