@@ -72,7 +72,7 @@ class Reader:
             if reason := self.space.left_out.get(name):
                 part = f", because of its column {name!r}" if columns[1:] else ""
                 raise DependenceError(f"{text!r} cannot be bounded or tested{part}: {reason}")
-        if _key(text) != _key(columns[0]):
+        if text != columns[0] and _key(text) != _key(columns[0]):
             self.terms.add(columns)
         return columns
 

@@ -18,16 +18,16 @@ class Linear(Quadratic):
     sandwich: Influence
     triangle: Array  # the design's R factor
     effects: Effects | None
-    outcome: pd.Series
+    outcome: Array
+    labels: pd.Index | Array  # of the rows in use
 
     @classmethod
     def of(cls, ols: LeastSquares, cov: Array, sandwich: Influence, **more: Any) -> Self:
         """Return the solved regression with this covariance. `more` are a subclass's fields."""
         name = "Linear regression" + ("" if ols.effects is None else " with absorbed effects")
         quadratic = name, ols.space, ols.r_inverse @ ols.explained, ols.metric, cov
-        labels = ols.sample.labels
-        outcome = pd.Series(ols.outcome, ols.sample.rows if labels is None else labels)
-        return cls(*quadratic, sandwich, ols.r, ols.effects, outcome, **more)
+        labels = ols.sample.rows if ols.sample.labels is None else ols.sample.labels
+        return cls(*quadratic, sandwich, ols.r, ols.effects, ols.outcome, labels, **more)
 
     def influence(self, directions: Array) -> list[Influence]:
         return [self.sandwich.along(directions)]
@@ -40,7 +40,10 @@ class Linear(Quadratic):
         resid, root_weights = self._residuals(self.params), self.sandwich.root_weights
         if root_weights is not None:
             resid /= root_weights
-        return {"fittedvalues": self.outcome - resid, "resid": pd.Series(resid, self.outcome.index)}
+        return {
+            "fittedvalues": pd.Series(self.outcome - resid, self.labels),
+            "resid": pd.Series(resid, self.labels),
+        }
 
     def _residuals(self, params: Array) -> Array:
         """Return the weighted residuals at these coefficients, with any effects fitted again."""
