@@ -28,7 +28,7 @@ ONE_SIDED_SKEWNESS, TWO_SIDED_SKEWNESS = 0.2, 0.3
 def wild_bootstrap(null: Null, sides: Array) -> Iterator[Finding]:
     """Yield a finding if the wild bootstrap is unreliable for most of the tested parameters."""
     thin, skewed = [], []
-    for direction, side in zip(null.directions, sides, strict=False):
+    for direction, side in zip(null.tested, sides, strict=True):
         [influence] = null.fitted.model.influence(direction[None])
         # The covariance hardly changes how resamples fare, so the plain sandwich is judged.
         plain = replace(influence, weights=influence.rows, factor=1.0)

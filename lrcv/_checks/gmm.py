@@ -64,7 +64,7 @@ def weak_moments(
     has the covariance under the null, and leaves out each row's product with itself. Only the null
     can show how endogenous a weak regressor is, which is why they are taken there.
     """
-    lags, tested = criterion.lags, null.directions[: len(null.gamma)]
+    lags, tested = criterion.lags, null.tested
     point = criterion.moments.at(restricted.params[: len(estimate)])
 
     fitted = Expansion(criterion.moments, estimate)

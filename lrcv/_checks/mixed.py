@@ -40,7 +40,7 @@ def check_mixed(
     data: MixedData, variances: Array, reml: bool, null: Null, restricted: Restricted
 ) -> Iterator[Finding]:
     """Yield the findings about a test of `null`."""
-    p, directions = data.design.p, null.directions[: len(null.gamma)]
+    p, directions = data.design.p, null.tested
     rows, tested = directions @ data.to_user, np.any(directions[:, p:], axis=0)
     at_bound = null.values == null.space.lower[null.gamma]
 

@@ -92,8 +92,9 @@ def _law(
     facts: dict[str, Any] = {
         "effective": count,
         "count": len(shares),
+        "largest": shares.argmax(),
+        "share": shares.max() / max(shares.sum(), 1e-300),
     }
-    facts |= {"largest": shares.argmax(), "share": shares.max() / max(shares.sum(), 1e-300)}
     return VarianceLaw(influence, scale, df, {cause: 1 / df + max(1 - scale, 0)}, facts, skewness)
 
 

@@ -84,9 +84,7 @@ def weak_dynamics(null: Null, restricted: Restricted, allowed: Array) -> Iterato
     model: Any = best.model
     objective = model.objective
     # A test of the mean needs no dynamics.
-    if objective.linear or not (
-        objective.q and null.directions[: len(null.gamma), objective.const :].any()
-    ):
+    if objective.linear or not (objective.q and null.tested[:, objective.const :].any()):
         return
     against_constant = 2 * model.maximum.value + model.nobs
     if not allowed[objective.drivers].all():  # other nulls fit badly by being false

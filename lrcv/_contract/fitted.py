@@ -155,6 +155,11 @@ class Null:
         return tuple(self.space.names[i] for i in self.gamma)
 
     @property
+    def tested(self) -> Array:
+        """Return a row for each γ: its weights on the model's own parameters."""
+        return np.array([self.space.direction(i) for i in self.gamma])
+
+    @property
     def directions(self) -> Array:
         """Return a row for each of γ and then β: its weights on the model's own parameters."""
         return np.array([self.space.direction(i) for i in (*self.gamma, *self.beta)])

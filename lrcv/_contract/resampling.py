@@ -58,6 +58,6 @@ def signed_ratios(null: Null, moves: Array, ratios: Array | float) -> Array:
 
     `moves` has a row for each ratio: the unrestricted estimates minus the restricted ones.
     """
-    gaps = moves @ null.directions[: len(null.gamma)].T
+    gaps = moves @ null.tested.T
     counts = null.side * gaps[:, 0] > 0 if null.side else gaps.any(axis=1)
     return np.maximum(ratios, 0) * counts

@@ -2,12 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
 
 import numpy as np
 
-from lrcv._fitting.newton import Maximum, Objective, maximise
+from lrcv._fitting.newton import Maximum, Objective
 from lrcv._linalg import inverse
 from lrcv._typing import Array
 
@@ -47,9 +45,8 @@ class Penalised(Objective):
 
     def derivatives(self, params: Array) -> tuple[Array, Array]:
         score, curvature = self.objective.derivatives(params)
-        return score - self.next_multipliers(
-            params
-        ) @ self.equations.weights, curvature + self._curvature
+        pull = self.next_multipliers(params) @ self.equations.weights
+        return score - pull, curvature + self._curvature
 
     def information(self, params: Array) -> Array:
         return self.objective.information(params) + self._curvature
@@ -84,16 +81,3 @@ def by_multipliers(
             return found
         multipliers = penalised.next_multipliers(start)
     return replace(found, value=-np.inf, converged=False)
-
-
-def maximise_on(
-    equations: Equations,
-    inverse_hessian: Array,
-    objective: Objective,
-    start: Array,
-    **options: Any,
-) -> Maximum:
-    """Return the maximum on the equations and within a box. `options` are those of `maximise`."""
-    return by_multipliers(
-        equations, inverse_hessian, objective, start, partial(maximise, **options)
-    )

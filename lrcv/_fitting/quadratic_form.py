@@ -91,7 +91,9 @@ def degrees_of_freedom(weights: Array, units: Units, design: Projection) -> floa
     """
     # Along these axes the mean is the identity. One along which it is only rounding is left out.
     weights = weights / np.maximum(np.linalg.norm(weights, axis=0), 1e-300)
-    design, k = replace(design, omitted=0) if design.omitted else design, design.basis.shape[1]
+    k = design.basis.shape[1]
+    if design.omitted:
+        design = replace(design, omitted=0)
     values, vectors = np.linalg.eigh(expected_covariance(weights, units, design, ErrorModel()))
     weights = weights @ (vectors[:, values > 1e-10] / np.sqrt(values[values > 1e-10]))
     q = weights.shape[1]

@@ -12,7 +12,7 @@ from lrcv._contract.fitted import Curvature, Fitted, Model, Null, Restricted
 from lrcv._contract.influence import Influence
 from lrcv._contract.space import Space
 from lrcv._errors import ConvergenceError
-from lrcv._fitting.equations import Equations, maximise_on
+from lrcv._fitting.equations import Equations, by_multipliers
 from lrcv._fitting.information import flat_direction, undefined_on_bound, unidentified
 from lrcv._fitting.maxima import beats, failure, failure_under_null, highest
 from lrcv._fitting.newton import Maximum, Objective, maximise
@@ -94,9 +94,11 @@ class QuasiLikelihood(Model):
 
     def _climb(self, start: Array, space: Space, equations: Equations | None = None) -> Maximum:
         """Return the highest maximum that is reached from `start` and the objective's restarts."""
-        method = maximise if equations is None else partial(maximise_on, equations, self._bread)
         lower, upper = space.lower / self.units, space.upper / self.units
-        climb = partial(method, self.objective, lower=lower, upper=upper, max_iter=self.max_iter)
+        in_box = partial(maximise, lower=lower, upper=upper, max_iter=self.max_iter)
+        climb = partial(in_box, self.objective)
+        if equations is not None:
+            climb = partial(by_multipliers, equations, self._bread, self.objective, climb=in_box)
         first = climb(start)
         others = [
             other for other in self.objective.restarts(first.params) if (other != start).any()

@@ -45,7 +45,7 @@ def chosen_rule(
 
 def is_linear(null: Null) -> bool:
     """Return whether the null is about a linear mean or given estimates alone."""
-    return not null.directions[: len(null.gamma), null.fitted.n_linear :].any()
+    return not null.tested[:, null.fitted.n_linear :].any()
 
 
 def is_robust(fitted: Fitted) -> bool:

@@ -6,9 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 from scipy.linalg import block_diag
-from scipy.sparse.linalg import spsolve
 
 from lrcv._arguments import quoted
 from lrcv._checks.mixed import check_mixed
@@ -25,7 +23,7 @@ from lrcv._models.mixed.data import RESIDUAL, Block, MixedData
 from lrcv._models.mixed.excess import excess_over_box
 from lrcv._models.mixed.objective import Limits, MixedObjective, Point
 from lrcv._models.mixed.resampling import ParametricBootstrap
-from lrcv._models.mixed.residuals import effects_root
+from lrcv._models.mixed.residuals import effects_root, solver_of_v
 from lrcv._models.mixed.satterthwaite import influences, reml_df
 from lrcv._models.mixed.search import moment_estimate, search
 from lrcv._typing import Array
@@ -136,9 +134,7 @@ class MixedLikelihood(Model):
         data, design, p = self.data, self.data.design, self._p
         move = self._estimates(self.maximum.params, self.space)[:p] - data.origin[:p]
         marginal = data.scale * data.residuals - design.basis @ (design.triangle @ move)
-        root = effects_root(data, self.maximum.params)
-        equations = (root.T @ root + sparse.eye_array(root.shape[1])).tocsc()
-        resid = marginal - root @ spsolve(equations, root.T @ marginal, permc_spec="NATURAL")
+        resid = solver_of_v(effects_root(data, self.maximum.params))(marginal)
         return {"fittedvalues": self.outcome - resid, "resid": pd.Series(resid, self.outcome.index)}
 
     def with_small_sample_correction(

@@ -54,7 +54,7 @@ class ParametricBootstrap(Resampler):
             new = old * np.outer(growth, growth)
             np.fill_diagonal(new, moved)
             params[places] = np.linalg.solve(basis, np.linalg.solve(basis, new).T)
-        tested = np.array([null.space.direction(i) for i in null.gamma])
+        tested = null.tested
         # A null that holds a covariance away from 0 keeps its variances from their bounds.
         met = abs(tested @ (params - before)) <= 1e-9 * abs(tested) @ (abs(params) + abs(before))
         return params if met.all() else before

@@ -1,5 +1,7 @@
 """A fit's residuals beside those of samples from the fitted model, to judge any statistic by."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse, special
 from scipy.sparse.linalg import splu
@@ -27,6 +29,13 @@ def effects_root(data: MixedData, variances: Array) -> sparse.csr_array:
         codes, root = block.term.codes, axes * np.sqrt(np.maximum(sizes, 0))
         parts.append(spread(block.values @ root, codes, codes.max() + 1))
     return sparse.hstack(parts, "csr")
+
+
+def solver_of_v(root: sparse.csr_array) -> Callable[[Array], Array]:
+    """Return the function that multiplies by V⁻¹, where V = RR′ + I and R is `root`."""
+    equations = (root.T @ root + sparse.eye_array(root.shape[1])).tocsc()
+    factor = splu(equations, permc_spec="NATURAL", diag_pivot_thresh=0)
+    return lambda columns: columns - root @ factor.solve(root.T @ columns)
 
 
 def _normal_draws(keys: Array, count: int, rng: np.random.Generator) -> Array:
@@ -63,11 +72,7 @@ class Residuals:
         samples = _normal_draws(keys, count, rng) + root @ _normal_draws(keys @ root, count, rng)
         samples[:, 0] = data.residuals / np.sqrt(variances[-1])
 
-        equations = (root.T @ root + sparse.eye_array(root.shape[1])).tocsc()
-        factor = splu(equations, permc_spec="NATURAL", diag_pivot_thresh=0)
-        self.weighted_basis, solved = (
-            each - root @ factor.solve(root.T @ each) for each in (design.basis, samples)
-        )
+        self.weighted_basis, solved = map(solver_of_v(root), (design.basis, samples))
         self.bread = inverse(design.basis.T @ self.weighted_basis)
         self.columns = solved - self.weighted_basis @ (self.bread @ (design.basis.T @ solved))
         self._own = self.own_forms(self.columns)
