@@ -1,8 +1,8 @@
 """When random signs cannot mimic the errors: the estimate rests on too few units, or is skewed.
 
-A bootstrap-t allows for a variance that is biased or imprecise, so the predicted size is false of
-it. What is left depends on how the few units' errors compare with the rest, which their residuals
-cannot show, so no size is quoted. The limits were set by simulation, on designs drawn at random.
+A bootstrap-t allows for a variance that is biased or imprecise, so the usual prediction of size
+does not apply to it. Its size depends on how the few units' errors compare with the rest. Their
+residuals cannot show that, so no size is quoted. The thresholds were set by simulation.
 """
 
 from collections.abc import Iterator
@@ -18,8 +18,8 @@ from lrcv._typing import Array
 # The estimate must rest on the equivalent of this many equal units. Where two large clusters carry
 # it, a test at 5% rejects about 20%.
 FEWEST_UNITS = 3
-# The plain sandwich must have this many degrees of freedom, times the share of the variance that it
-# shows. Two treated clusters seldom give it.
+# Multiply the plain sandwich's degrees of freedom by the share of the true variance that it shows.
+# The product must reach this value. With two treated clusters it usually does not.
 FEWEST_DF = 2.2
 # An estimate this skewed makes a test at 5% reject about 8%.
 ONE_SIDED_SKEWNESS, TWO_SIDED_SKEWNESS = 0.2, 0.3

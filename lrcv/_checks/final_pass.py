@@ -35,9 +35,10 @@ def check_test(
             *check_fit(fitted),
         ]
     kinds = {finding.kind for finding in null_fit.findings}
-    if rule.uses_likelihood:  # which needs no estimate to be normal
+    if rule.uses_likelihood:  # a likelihood ratio does not need the estimates to be normal
         kinds.discard("skewed_estimate")
-    if "one_signed_scores" in kinds:  # which also reject a true bound, and have their own warning
+    # Scores of one sign make even a true bound look false, and their own warning covers both cases.
+    if "one_signed_scores" in kinds:
         kinds.discard("rejected_bounds")
     yield from (finding for finding in null_fit.findings if finding.kind in kinds)
     if resampler is None:

@@ -15,7 +15,7 @@ from lrcv._typing import Array
 # Standard errors by which the data's variance must exceed the model's. A true model passes this
 # in at most two samples in a hundred.
 EXCESS_VARIANCE_Z = 2.0
-# Of a variance's scores, 68% are negative. So many are all negative in one sample in 2,000.
+# Of a variance's scores, 68% are negative, so this many are all negative once in 2,000 samples.
 ONE_SIGNED_SCORES = 20
 # Halving the steps may change a derivative by this share in any direction. That change is mostly
 # the rounding error of the halved steps, which is several times the error of the full ones.

@@ -27,7 +27,7 @@ from lrcv._limit.ratios import TRatio
 from lrcv._linalg import inverse_root
 from lrcv._typing import Array
 
-# A test at 5% may reject this often. At other levels, its standard error may be as far out.
+# A test at 5% may reject this often. At other levels, the same error in a standard error passes.
 TOLERATED_SIZE = 0.08
 # With this many degrees of freedom, Student's tails already hold half of the harm of skewness.
 SKEWNESS_DF = 6
@@ -134,7 +134,7 @@ class SizeCheck:
     def _with_bounds(
         self, rule: ShortAndSimple, laws: list[VarianceLaw]
     ) -> tuple[float, VarianceLaw]:
-        """Return the same for ssci, each of whose two t-ratios on a side has its own law."""
+        """Return ssci's size and the law most to blame. Each of its t-ratios has its own law."""
         assert self.oriented is not None
         upwards = np.sign(self.oriented[0] @ self.fitted.space.direction(self.tested[0]))
         size, tails, normal = 0.0, [], TRatio(None)
@@ -215,7 +215,7 @@ class SizeCheck:
 
 
 def _margin(rule: Rule) -> float:
-    """Return how many times a box's corners make the critical value that at the estimate of β."""
+    """Return the critical value from the box's corners, divided by that at the estimate of β."""
     if not isinstance(rule, SimulatedRule) or rule.searched or not rule.by_corners:
         return 1.0
     if not len(b := rule.problem.constrained_beta):

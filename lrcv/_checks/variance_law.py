@@ -84,7 +84,7 @@ def _factors(influence: Influence, units: Units, scores: Array, reported: Array)
 def _law(
     influence: Influence, scales: Array, df: float, shares: Array, skewness: float
 ) -> VarianceLaw:
-    """Return the law for estimates with these scales, to whose variance units add `shares`."""
+    """Return the law for estimates with these scales. `shares` are the units' parts in it."""
     scale, count = _harmonic_mean(scales), effective_count(shares)
     cause = "few_units" if count > 0.9 * len(shares) else "uneven_units"
     if scale < 1e-8:

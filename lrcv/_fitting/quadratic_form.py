@@ -84,7 +84,7 @@ def _residual_variances(design: Projection, variances: Array | float) -> Array:
 
 
 def degrees_of_freedom(weights: Array, units: Units, design: Projection) -> float:
-    """Return those of the same covariance, for independent errors of equal variance.
+    """Return the covariance's degrees of freedom, for independent errors of equal variance.
 
     They are of the Wishart law with the same mean and total variance (Pustejovsky and Tipton
     2018). For one estimate they are Satterthwaite's.

@@ -361,8 +361,8 @@ class Fit(Summarised):
         `InferenceWarning` and ``attrs["pieces"]`` give its pieces. ``"ssci"`` has a closed form,
         with equal tails. The bound's own test is one-sided, and may reject an edge that lies on
         it. The set can be empty if the data contradict the bounds, and its row is then NaN.
-        So is a row that cannot be tested, with a warning that says why. If none can, that is an
-        error.
+        A row that cannot be tested is NaN too, with a warning that says why. If no row can be
+        tested, an error is raised.
 
         With `bootstrap`, every value is tested on the same resamples. There is no scan: each edge
         comes from about four tests. If a few clusters carry the estimate, the test warns, and may

@@ -113,9 +113,8 @@ def parse_null(
     names, values = list(fixed), np.array(list(fixed.values()))
     fitted, interior = _over(fitted, reader.space, fixed, interior)
     space = fitted.space
-    rows = {
-        name: i for i, name in enumerate(space.names)
-    }  # a model may add a row under an old name
+    # A model may add a row under an old name, and the later row is the one to test.
+    rows = {name: i for i, name in enumerate(space.names)}
     gamma = np.array([rows[name] for name in names])
     for i, value in zip(gamma, values, strict=True):
         if np.isinf(value) or not space.lower[i] <= value <= space.upper[i]:

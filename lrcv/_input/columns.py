@@ -40,9 +40,8 @@ class Columns:
     references: Mapping[str, Any] = field(default_factory=dict)
     left_out: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
-    levels: Sequence[
-        pd.Index | None
-    ] = ()  # if the values are codes, the labels that they stand for
+    # If the values are codes, these are the labels that they stand for.
+    levels: Sequence[pd.Index | None] = ()
 
     @classmethod
     def read(cls, data: Any, argument: str) -> "Columns":

@@ -98,7 +98,7 @@ class Design:
         formula, sides = self._formula, [self.y, self.x]
         data = formula.data
         if all(name in (INTERCEPT, *data.columns) for side in sides for name in side.names):
-            return sides  # the values can
+            return sides  # these are the data's own columns, whose values show their precision
         used = {name for factor in formula.factors.values() for name in factor.columns.values()}
         floats = data[list(used.intersection(data.select_dtypes("floating").columns))].astype(float)
         if (errors := rounding_errors(floats.to_numpy().T)) is not None:

@@ -48,7 +48,7 @@ def require_time_order(index: pd.Index | None, stacked: bool = False) -> bool:
     if index is None or not len(index):
         return False
     if index.dtype.kind == "M" and index.is_monotonic_increasing and index.is_unique:
-        return True  # the usual case, which is worth a tenth of a small fit
+        return True  # the general check would add a tenth to the time of a small fit
     dated, steps, others = [], [], []
     for level in _levels(index):
         is_clock = level.inferred_type in ("timedelta64", "time")

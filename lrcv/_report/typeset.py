@@ -91,7 +91,7 @@ class ResultsTable(Table):
 
     @property
     def _notes(self) -> tuple[str, ...]:
-        """Return the notes as one paragraph, and another for each model that is named in one."""
+        """Return the shared notes as one paragraph, and then a paragraph for each model's own."""
         parts = (f"\n{note}" if note.startswith("(") else f" {note}" for note in super()._notes)
         return tuple("".join(parts).strip().splitlines())
 
