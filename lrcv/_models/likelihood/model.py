@@ -24,7 +24,7 @@ from lrcv._models.likelihood.objective import Function, UserObjective
 from lrcv._typing import Array
 
 # With no event, a rate's exact 95% interval ends where the log-likelihood has fallen by -log 0.025.
-# This many times the reciprocal of its slope is the standard error that gives the same interval.
+# Dividing this number by the log-likelihood's slope gives a standard error with that interval.
 _NO_EVENT_ERROR = 1.882
 
 

@@ -211,7 +211,10 @@ class MixedLikelihood(Model):
         return Restricted(params, ratio - excess, refitted, tuple(findings), excess)
 
     def _covariances(self, space: Space) -> Array:
-        """Return those of all rows. Going by the user's would lose digits to a far origin."""
+        """Return the covariance of all the space's parameters, from the internal coordinates.
+
+        Starting from the user's coordinates would lose digits if a variable's origin is far away.
+        """
         rows = self.data.to_user if space.weights is None else space.weights @ self.data.to_user
         cov = rows @ self._cov @ rows.T
         return (cov + cov.T) / 2

@@ -39,7 +39,7 @@ def solver_of_v(root: sparse.csr_array) -> Callable[[Array], Array]:
 
 
 def _normal_draws(keys: Array, count: int, rng: np.random.Generator) -> Array:
-    """Return a row of draws for each key, which follows the key if its place or sign changes.
+    """Return a row of draws for each key. The row moves with its key, and takes its sign.
 
     So the order of the rows, and of the levels, cannot decide a borderline warning.
     """

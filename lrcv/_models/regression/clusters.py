@@ -37,7 +37,7 @@ def cluster_cov(scores: Array, codes: Array) -> Array:
 
 
 def repair(covariance: Array, r: Array, r_inverse: Array) -> Array:
-    """Return it without the negative eigenvalues that it has for orthonormal regressors."""
+    """Return the covariance with no negative eigenvalue, in terms of orthonormal regressors."""
     values, vectors = np.linalg.eigh(r @ covariance @ r.T)
     factor = r_inverse @ vectors * np.sqrt(np.maximum(values, 0))
     return factor @ factor.T

@@ -68,8 +68,9 @@ class Jackknifed(Linear):
         return variance, df if self.use_t else None
 
     def _bias(self, directions: Array) -> tuple[Array, Array, float]:
-        """Return the jackknife's mean over the true variance along each principal axis of these
-        combinations, the axes as rows, and the degrees of freedom.
+        """Return the bias along each principal axis, the axes as rows, and the degrees of freedom.
+
+        A bias is the mean of the jackknife's variance, divided by the true variance.
         """
         [each] = self.influence(directions)
         assert each.weights is not None

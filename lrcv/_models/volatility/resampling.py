@@ -69,7 +69,7 @@ class _Refits:
         return ratio / self._scale(objective, free.params) if ratio else 0.0
 
     def _compiled(self, returns: Array) -> Array:
-        """Return the same for a batch, or NaN unless the variance is linear and the null a box."""
+        """Return a batch's statistics, or NaN unless the variance is linear and the null a box."""
         model, space = self._model, self._model.null_box(self._null)
         terms = model.objective.terms
         if space is None or not model.objective.linear:
