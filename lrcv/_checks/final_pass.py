@@ -42,8 +42,7 @@ def check_test(
         kinds.discard("rejected_bounds")
     yield from (finding for finding in null_fit.findings if finding.kind in kinds)
     if resampler is None:
-        oriented = null_fit.signs[:, None] * null_fit.null.directions
-        size = SizeCheck(fitted, null.gamma, null_fit.sides, rule, oriented)
+        size = SizeCheck(fitted, null.gamma, null_fit.sides, rule, null_fit)
         if "skewed_estimate" not in kinds:  # a fault that no predicted size describes
             yield from size.findings(f"{method} test")
         if rule.inverts_covariance and len(null.gamma) > 1 and fitted.jackknife and fitted.df:

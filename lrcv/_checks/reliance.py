@@ -44,6 +44,16 @@ def decisive_bounds(
         yield Finding(kind, "be_sure_of_bound", names=null.names, null=null.in_words, bounds=bounds)
 
 
+def leans_on_bounds(null_fit: NullFit, rule: SimulatedRule) -> bool:
+    """Return whether the test rejects, or all but does, only because of the nuisance bounds."""
+    problem, alpha, eta = null_fit.problem, rule.alpha, rule.fixed_eta
+    freer = problem.without(list(range(len(problem.beta))), moves_statistic=True)
+    if rejects(type(rule)(freer, alpha, eta), _DRAWS):
+        return False
+    # At the edge of an interval the p-value is α itself, so the level must be a little higher.
+    return rejects(type(rule)(problem, alpha + alpha * (1 - alpha) / 5, eta), _DRAWS)
+
+
 def _needed(bounds: list[int], stands: Callable[[list[int]], bool]) -> tuple[list[int], str]:
     """Return the bounds that a rejection needs, and the kind of finding that describes them.
 

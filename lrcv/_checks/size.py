@@ -14,15 +14,16 @@ from scipy import special
 from scipy.optimize import brentq
 
 from lrcv._checks.power import NEAR
+from lrcv._checks.reliance import leans_on_bounds
 from lrcv._checks.variance_law import VarianceLaw, variance_laws
 from lrcv._contract.finding import Finding
 from lrcv._contract.fitted import Fitted
 from lrcv._critical.rule import Rule, SimulatedRule
-from lrcv._critical.simulated_rules import Sharp
 from lrcv._critical.simulation import Simulator
 from lrcv._critical.ssci import ShortAndSimple
 from lrcv._fitting.jackknife import UNSEEN_SHARE
 from lrcv._inference.methods import is_robust
+from lrcv._inference.null_fit import NullFit
 from lrcv._limit.ratios import TRatio
 from lrcv._linalg import inverse_root
 from lrcv._typing import Array
@@ -50,15 +51,15 @@ def laws_of(fitted: Fitted, directions: Array, variances: Array) -> list[Varianc
 class SizeCheck:
     """A `rule` that tests the fit's parameters at the positions `tested`.
 
-    `sides` is 1 or -1 for each that is tested on that side alone, and otherwise 0. `oriented` has
-    the rule's γ and β as combinations of the model's own parameters.
+    `sides` is 1 or -1 for each that is tested on that side alone, and otherwise 0. A test with
+    nuisance bounds needs its `null_fit`.
     """
 
     fitted: Fitted
     tested: Array
     sides: Array
     rule: Rule
-    oriented: Array | None = None
+    null_fit: NullFit | None = None
 
     def findings(self, test: str) -> Iterator[Finding]:
         """Yield a finding if the test, which has this name, rejects too often."""
@@ -69,10 +70,7 @@ class SizeCheck:
         block = np.ix_(self.tested, self.tested)
         if not (laws := self._laws(directions, fitted.cov[block], fitted.inverse_hessian[block])):
             return
-        limit = 2 * special.ndtr(
-            special.ndtri(alpha / 2) * special.ndtri(TOLERATED_SIZE / 2) / special.ndtri(0.025)
-        )
-        size, law = self._worst(laws)
+        (size, law), limit = self._worst(laws), self._limit
         if size > limit and (margin := _margin(self.rule)) > 1:
             size = self._size(law, margin)
         if size <= limit:
@@ -99,6 +97,17 @@ class SizeCheck:
         return laws_of(self.fitted, directions, variances)
 
     @property
+    def _limit(self) -> float:
+        ratio = special.ndtri(TOLERATED_SIZE / 2) / special.ndtri(0.025)
+        return 2 * special.ndtr(ratio * special.ndtri(self.rule.alpha / 2))
+
+    @property
+    def _oriented(self) -> Array:
+        """Return the rule's γ and β as combinations of the model's own parameters."""
+        assert self.null_fit is not None
+        return self.null_fit.signs[:, None] * self.null_fit.null.directions
+
+    @property
     def _inverts_covariance(self) -> bool:
         return self.rule.inverts_covariance or not is_robust(self.fitted)
 
@@ -112,10 +121,10 @@ class SizeCheck:
         if isinstance(self.rule, ShortAndSimple) and any(s.helped for s in self.rule.sides):
             return self._with_bounds(self.rule, laws)
         size, law = max(((self._size(law), law) for law in laws), key=itemgetter(0))
-        if isinstance(self.rule, Sharp) and self._inverts_covariance and not law.is_pooled:
-            # The bounds bind in about half of the samples.
+        if isinstance(self.rule, SimulatedRule) and self.null_fit and not law.is_pooled:
             for other in self._laws_given_bounds():
-                if (both := (size + self._size(other)) / 2) > size:
+                both = (size + self._size(other)) / 2  # the bounds bind in about half of samples
+                if both > max(size, self._limit) and leans_on_bounds(self.null_fit, self.rule):
                     return both, other
         return size, law
 
@@ -123,20 +132,19 @@ class SizeCheck:
         """Return the laws for the estimate of γ that holds each nearby β on its bound."""
         problem, g = self.rule.problem, len(self.tested)
         near = g + np.flatnonzero(problem.beta < NEAR * problem.beta_std_err)
-        if not len(near) or self.oriented is None:
+        if not len(near):
             return []
         cov, weights = problem.law.metric, np.eye(g, problem.law.dim)
         weights[:, near] = -np.linalg.solve(cov[np.ix_(near, near)], cov[near, :g]).T
-        directions, own = weights @ self.oriented, slice(self.fitted.space.n_own)
+        directions, own = weights @ self._oriented, slice(self.fitted.space.n_own)
         metric = directions @ self.fitted.inverse_hessian[own, own] @ directions.T
-        return self._laws(directions, weights @ cov @ weights.T, metric)
+        return self._laws(directions, weights @ problem.law.cov @ weights.T, metric)
 
     def _with_bounds(
         self, rule: ShortAndSimple, laws: list[VarianceLaw]
     ) -> tuple[float, VarianceLaw]:
         """Return ssci's size and the law most to blame. Each of its t-ratios has its own law."""
-        assert self.oriented is not None
-        upwards = np.sign(self.oriented[0] @ self.fitted.space.direction(self.tested[0]))
+        upwards = np.sign(self._oriented[0] @ self.fitted.space.direction(self.tested[0]))
         size, tails, normal = 0.0, [], TRatio(None)
         for side in rule.sides:
             plain, sharpened = side.critical_values
@@ -144,7 +152,7 @@ class SizeCheck:
             if not side.helped:
                 size += tails[-1][0]
                 continue
-            direction = side.combination @ self.oriented
+            direction = side.combination @ self._oriented
             own_laws = laws_of(self.fitted, direction[None], np.array([side.variance])) or laws
             tails.append(_worst_tail(own_laws, 1, sharpened))
             quantiles = (normal.isf(np.clip(tail, 1e-12, 0.99)) for tail, _ in tails[-2:])
@@ -211,7 +219,11 @@ class SizeCheck:
         left = np.full(len(dims), law.df)
         if self._inverts_covariance and not law.is_pooled:
             left = np.maximum(law.df - dims + 1, 0.01)
-        return float(weights @ special.fdtrc(dims, left, critical * left / (law.df * dims)))
+        size = float(weights @ special.fdtrc(dims, left, critical * left / (law.df * dims)))
+        # Errors that are not normal add about as much as they do to the test of one estimate.
+        alone = math.sqrt(margin) * TRatio(self.fitted.df).isf(level / 2)
+        normal = replace(law, skewness=0.0)
+        return size + sum(_tail(law, sign, alone) - _tail(normal, sign, alone) for sign in (1, -1))
 
 
 def _margin(rule: Rule) -> float:

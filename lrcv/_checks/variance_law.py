@@ -10,7 +10,7 @@ import numpy as np
 from lrcv._contract.influence import Influence, Units, effective_count
 from lrcv._fitting.error_model import error_model, variance_function
 from lrcv._fitting.long_run import long_run_cov
-from lrcv._fitting.quadratic_form import degrees_of_freedom, expected_covariance
+from lrcv._fitting.quadratic_form import ErrorModel, degrees_of_freedom, expected_covariance
 from lrcv._typing import Array
 
 # The exact law is not worth its cost if the first-order harms add up to less than this. Each adds
@@ -146,8 +146,7 @@ def _by_design(
     for variances in [None] if fitted is None else [None, fitted]:
         errors = error_model(influence, units, variances, PRIOR_CORRELATION)
         shares, mean = errors.of_sums(h, units), expected_covariance(w, units, design, errors)
-        true, deviations = shares.sum(axis=0), np.sqrt(errors.variances)
-        skewness = _skewness(influence.residuals / deviations, (h.T * deviations).T, true)
+        true, skewness = shares.sum(axis=0), _skewness(influence, units, errors)
         scales = factors * mean.diagonal() / true
         laws.append(_law(influence, scales, df, (shares / true).sum(axis=1), skewness))
     return laws
@@ -166,7 +165,7 @@ def _first_order(
     kept = design.unexplained @ np.square(w)
     if units.codes is not None:  # a cluster's leverage is on no diagonal
         kept = (1 - design.basis.shape[1] / df) * np.square(w).sum(axis=0)
-    skewness = _skewness(influence.residuals, h, true)
+    skewness = _skewness(influence, units, ErrorModel())
     by_design, by_residuals = q / df, q / (3 * effective_count(np.square(scores) @ (1 / true)))
     by_leverage = 1 - np.mean(kept / np.square(w).sum(axis=0))
     if by_design + by_residuals + by_leverage + 3 * skewness**2 > SLIGHT_HARM:
@@ -174,13 +173,18 @@ def _first_order(
     return _law(influence, factors * kept / true, df, shares, skewness)
 
 
-def _skewness(errors: Array, rows: Array, variances: Array) -> float:
-    """Return the skewness of an estimate, from its rows' standardised errors and influence."""
-    if rows.shape[1] > 1:
-        return 0.0
-    squares, h = errors * errors, rows[:, 0]
-    of_errors = errors @ squares / len(errors) / squares.mean() ** 1.5
-    return float(of_errors * (h @ (h * h)) / variances[0] ** 1.5)
+def _skewness(influence: Influence, units: Units, errors: ErrorModel) -> float:
+    """Return the estimate's skewness, if the errors are a skewed function of normal ones.
+
+    For several estimates it is the length of the vector of Móri, Rohatgi and Székely (1994).
+    """
+    h, with_sums = influence.rows, errors.with_sums(influence.rows, units)
+    deviations = np.sqrt(errors.variances + sum(u * u for u in errors.loadings))
+    standard, variances = influence.residuals / deviations, np.einsum("ij,ij->j", h, with_sums)
+    squares = standard * standard
+    of_errors = standard @ squares / len(h) / squares.mean() ** 1.5
+    each = of_errors * (np.square(with_sums) @ (1 / variances) / deviations) @ h / variances**0.5
+    return float(each[0] if len(each) == 1 else np.linalg.norm(each))
 
 
 def _with_lags(law: VarianceLaw, scores: Array | None, lags: int | None) -> VarianceLaw:

@@ -30,8 +30,14 @@ class ErrorModel:
 
     def of_sums(self, weights: Array, units: Units) -> Array:
         """Return the variance of each unit's sum of errors times each column of `weights`."""
-        shared = sum(units.sums(u[:, None] * weights) ** 2 for u in self.loadings)
-        return units.sums((self.variances * weights.T).T * weights) + shared
+        return units.sums(self.with_sums(weights, units) * weights)
+
+    def with_sums(self, weights: Array, units: Units) -> Array:
+        """Return the covariance of each row's error with those sums."""
+        covariances = (self.variances * weights.T).T
+        for u in self.loadings:
+            covariances = covariances + u[:, None] * units.sums(u[:, None] * weights)[units.codes]
+        return covariances
 
 
 def crosses(design: Projection, units: Units) -> bool:

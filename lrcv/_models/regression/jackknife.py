@@ -8,6 +8,7 @@ from scipy import linalg, special
 
 from lrcv._arguments import quoted
 from lrcv._contract.fitted import Fitted
+from lrcv._contract.influence import Influence
 from lrcv._fitting.error_model import error_model
 from lrcv._fitting.jackknife import UNSEEN_SHARE
 from lrcv._fitting.quadratic_form import ErrorModel, degrees_of_freedom, expected_covariance
@@ -15,6 +16,9 @@ from lrcv._models.regression.linear import Linear
 from lrcv._typing import Array
 
 _NO_VARIANCE = 1e-8  # of the true one
+# A unit that alone measures an axis hides the size of its errors. A joint test allows for them to
+# be this many times as large as the other units'.
+_LARGE_ERRORS = 4
 
 
 @dataclass
@@ -50,8 +54,7 @@ class Jackknifed(Linear):
         margins = np.ones(len(biases))
         if len(tested) > 1 and self.use_t:
             directions = turn[rows][:, rows] @ [space.direction(i) for i in rows]
-            each = [self._bias(direction[None])[2] for direction in directions]
-            margins[rows] = _margins(np.array(each), len(tested), df)
+            margins[rows], df = self._margins(directions, len(tested), df)
         cov = turn @ space.all_covariances(self.cov) @ turn.T
         # A bias below 1 is variance that went unseen, which says nothing of any covariance.
         variances, scales = cov.diagonal() / biases, np.sqrt(np.maximum(biases, 1))
@@ -87,19 +90,46 @@ class Jackknifed(Linear):
         for j in np.flatnonzero(unseen) if each.clusters else ():
             # The bias then stands in for a whole cluster's variance, shared shock and all.
             axis = each.along(axes.T[[j]])
-            errors = error_model(axis, units)
-            mean = expected_covariance(each.weights @ axes[:, [j]], units, each.design, errors)
-            biases[j] = min(biases[j], mean.item() / errors.of_sums(axis.rows, units).sum())
+            biases[j] = min(biases[j], _bias_under(error_model(axis, units), axis))
         return biases, axes.T, df
 
+    def _margins(self, axes: Array, restrictions: int, df: float) -> tuple[Array, float]:
+        """Return a factor on the variance along each axis, and the joint degrees of freedom.
 
-def _margins(each: Array, restrictions: int, df: float) -> Array:
-    """Return a factor on the variance along each axis, whose degrees of freedom are `each`.
+        Hotelling's law takes all axes to be measured equally well. One that rests on a single unit
+        would by itself make a test at 5% reject 11% of true nulls. Its variance is raised until it
+        needs the t-ratio that it would if tested alone, and the other axes then set the degrees of
+        freedom.
+        """
+        needed = np.array([self._needed(axis[None], restrictions) for axis in axes])
+        thin = needed > _hotelling(restrictions, df)
+        if thin.any() and not thin.all():
+            df = max(df, self._bias(axes[~thin])[2])
+        return np.maximum(needed / _hotelling(restrictions, df), 1), df
 
-    Hotelling's law takes all axes to be measured equally well. One that rests on a single unit
-    would by itself make a test at 5% reject 11% of true nulls. Its variance is raised until it
-    needs the t-ratio that it would if tested alone, which leaves the power along the other axes.
-    """
+    def _needed(self, axis: Array, restrictions: int) -> float:
+        """Return the squared t-ratio that an axis needs, if its main unit has large errors."""
+        [bias], _, df = self._bias(axis)
+        needed = special.stdtrit(df, 0.025) ** 2
+        if needed * bias < special.chdtri(restrictions, 0.05):  # then no errors can make it matter
+            return needed
+        [each] = self.influence(axis)
+        [units] = each.dimensions
+        is_main = units.in_unit(units.sums(each.rows[:, 0] ** 2).argmax())
+        errors = ErrorModel(np.where(is_main, _LARGE_ERRORS**2, 1.0))
+        return needed * max(bias / _bias_under(errors, each), 1)
+
+
+def _bias_under(errors: ErrorModel, axis: Influence) -> float:
+    """Return the bias of one estimate's variance, if the errors follow this model."""
+    assert axis.weights is not None
+    assert axis.design is not None
+    [units] = axis.dimensions
+    mean = expected_covariance(axis.weights, units, axis.design, errors)
+    return mean.item() / errors.of_sums(axis.rows, units).sum()
+
+
+def _hotelling(restrictions: int, df: float) -> float:
+    """Return the critical value of a Wald statistic at 5%."""
     left = max(df - restrictions + 1, 1)
-    critical = special.fdtri(restrictions, left, 0.95) * restrictions * df / left
-    return np.maximum(special.stdtrit(each, 0.025) ** 2 / critical, 1)
+    return special.fdtri(restrictions, left, 0.95) * restrictions * df / left
