@@ -40,7 +40,7 @@ def assumed_bounds(space: Space) -> Array:
 class BoundsRule(Bound):
     """The rule for the test of the bounds, whose statistic has the law L∞(0, ∞)."""
 
-    inverts_covariance, uses_likelihood, by_corners = True, False, False
+    inverts_covariance, uses_likelihood, guards_box = True, False, False
 
 
 def bounds_rule(fitted: Fitted, alpha: float, seed: int, workers: int) -> tuple[Fitted, BoundsRule]:

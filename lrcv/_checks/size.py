@@ -28,8 +28,9 @@ from lrcv._limit.ratios import TRatio
 from lrcv._linalg import inverse_root
 from lrcv._typing import Array
 
-# A test at 5% may reject this often. At other levels, the same error in a standard error passes.
-TOLERATED_SIZE = 0.08
+# A test at 5% may be predicted to reject this often. The aim is 8%, and a prediction has its own
+# error. At other levels, the same error in a standard error passes.
+TOLERATED_SIZE = 0.075
 # With this many degrees of freedom, Student's tails already hold half of the harm of skewness.
 SKEWNESS_DF = 6
 _LEAST_LEVEL = 1e-10
@@ -174,16 +175,13 @@ class SizeCheck:
     def _size(self, law: VarianceLaw, margin: float = 1.0, share: float = 1.0) -> float:
         """Return the size at this `share` of the level, with `margin` times the critical value."""
         rule, side = self.rule, self.sides[0]
-        level = rule.alpha
-        if isinstance(rule, SimulatedRule) and rule.searched:
-            level -= rule.eta
-        level *= share
+        level = rule.alpha * share
         if len(self.tested) > 1:
             return self._joint_size(law, level, margin)
         critical = margin * TRatio(self.fitted.df).isf(level if side else level / 2) ** 2
         critical = self._as_wald(critical, law)
-        # What a box adds to the critical value does not move with this variance.
-        law = replace(law, df=law.df * margin**2, skewness=law.skewness / margin)
+        # What a box adds to the critical value moves less than this variance does.
+        law = replace(law, df=law.df * margin, skewness=law.skewness / margin)
         return sum(_tail(law, sign, math.sqrt(critical)) for sign in ([side] if side else [1, -1]))
 
     def _as_wald(self, critical: float, law: VarianceLaw) -> float:
@@ -221,14 +219,17 @@ class SizeCheck:
             left = np.maximum(law.df - dims + 1, 0.01)
         size = float(weights @ special.fdtrc(dims, left, critical * left / (law.df * dims)))
         # Errors that are not normal add about as much as they do to the test of one estimate.
-        alone = math.sqrt(margin) * TRatio(self.fitted.df).isf(level / 2)
-        normal = replace(law, skewness=0.0)
-        return size + sum(_tail(law, sign, alone) - _tail(normal, sign, alone) for sign in (1, -1))
+        # Skewness helps a one-sided restriction as often as it harms it, so those are left out.
+        law = replace(law, skewness=law.skewness * math.sqrt(1 - one_sided / q))
+        normal = replace(law, skewness=0.0, sampled=None)
+        alone = TRatio(law.df).isf(level / 2) * math.sqrt(margin / law.scale)
+        size += sum(_tail(law, sign, alone) - _tail(normal, sign, alone) for sign in (1, -1))
+        return min(size, 1.0)
 
 
 def _margin(rule: Rule) -> float:
-    """Return the critical value from the box's corners, divided by that at the estimate of β."""
-    if not isinstance(rule, SimulatedRule) or rule.searched or not rule.by_corners:
+    """Return the critical value for the whole box, divided by that at the estimate of β."""
+    if not isinstance(rule, SimulatedRule) or not rule.guards_box:
         return 1.0
     if not len(b := rule.problem.constrained_beta):
         return 1.0
@@ -244,7 +245,7 @@ def _tail(law: VarianceLaw, sign: int, critical: float) -> float:
     skewness = sign * law.skewness / (1 + SKEWNESS_DF / law.df)
     # Hall's (1992) transformation takes a studentised mean's skewness away.
     symmetric = t + skewness * t**2 / 3 + skewness**2 * t**3 / 27 + skewness / 6
-    return TRatio(law.df).sf(symmetric - sign * law.influence.bias)
+    return law.with_sampled(TRatio(law.df).sf(symmetric - sign * law.influence.bias), sign)
 
 
 def _worst_tail(laws: list[VarianceLaw], sign: int, critical: float) -> tuple[float, VarianceLaw]:

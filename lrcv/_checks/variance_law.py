@@ -6,6 +6,7 @@ from itertools import zip_longest
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from lrcv._contract.influence import Influence, Units, effective_count
 from lrcv._fitting.error_model import error_model, variance_function
@@ -21,6 +22,10 @@ SLIGHT_HARM = 0.1
 SANDWICH_SHRINKAGE, POOLED_SHRINKAGE = 6.0, 14.0
 # A large cluster draws the fit to itself, and so hides its own shock. Whoever clusters expects one.
 PRIOR_CORRELATION = 0.5
+# The jackknife's variance may be this many times what the sandwich implies, by chance alone.
+HIDDEN_BY_CHANCE = 1.6
+_SMALL_SHARE = 0.02  # of a variance. The sum of the errors of rows with less is about normal.
+_DRAWS = 2048
 
 
 @dataclass(frozen=True)
@@ -28,7 +33,8 @@ class VarianceLaw:
     """An estimated variance, as the true one times `scale` times χ²(`df`) / `df`.
 
     For several estimates, `df` is of a Wishart law. `harms` has roughly the share of the variance
-    that each cause takes away, and `facts` what was measured.
+    that each cause takes away, and `facts` what was measured. `sampled` has draws of the part of
+    the estimate that is not taken to be normal, in standard errors.
     """
 
     influence: Influence
@@ -37,6 +43,7 @@ class VarianceLaw:
     harms: dict[str, float]
     facts: dict[str, Any]
     skewness: float = 0.0
+    sampled: Array | None = None
 
     @property
     def cause(self) -> str:
@@ -53,11 +60,19 @@ class VarianceLaw:
         """Return whether a likelihood ratio estimates this variance again under the null."""
         return self.influence.df < np.inf
 
+    def with_sampled(self, tail: float, sign: int) -> float:
+        """Return the chance that `sign` times the estimate is in this tail of the normal law."""
+        if self.sampled is None:
+            return tail
+        rest = np.sqrt(max(1 - self.sampled.var(), 1e-4))
+        return float(special.ndtr((sign * self.sampled + special.ndtri(tail)) / rest).mean())
+
 
 def variance_laws(influence: Influence, reported: Array) -> Iterator[VarianceLaw]:
     """Yield the law under each working model of the errors. `reported` are the fit's variances."""
     if influence.weights is None:
-        yield _pooled(influence, reported)
+        law = _pooled(influence, reported)
+        yield _with_own_errors(law) if "few_non_normal" in influence.cures else law
         return
     for units, names in zip_longest(influence.dimensions, influence.names):
         if influence.design is None:
@@ -141,15 +156,36 @@ def _by_design(
     assert design is not None
     if slight := _first_order(influence, units, scores, factors):
         return [slight]
-    df = degrees_of_freedom(w, units, design)
-    fitted, laws = variance_function(influence, SANDWICH_SHRINKAGE), []
+    fitted, laws, df = variance_function(influence, SANDWICH_SHRINKAGE), [], 0.0
     for variances in [None] if fitted is None else [None, fitted]:
         errors = error_model(influence, units, variances, PRIOR_CORRELATION)
         shares, mean = errors.of_sums(h, units), expected_covariance(w, units, design, errors)
-        true, skewness = shares.sum(axis=0), _skewness(influence, units, errors)
+        true = shares.sum(axis=0)
         scales = factors * mean.diagonal() / true
+        if len(true) == 1 and (reported := np.square(scores).sum()):
+            hidden = _if_left_out(influence, units, shares[:, 0]) / (reported / mean.item())
+            scales /= max(hidden / HIDDEN_BY_CHANCE, 1)
+        # An estimate whose variance is much too large hardly matters to a joint statistic.
+        importance = np.minimum(max(scales.min(), 1) / np.maximum(scales, 1), 1)
+        df = df or degrees_of_freedom(w, units, design, importance)
+        skewness = _skewness(influence, units, errors, importance)
         laws.append(_law(influence, scales, df, (shares / true).sum(axis=1), skewness))
     return laws
+
+
+def _if_left_out(influence: Influence, units: Units, shares: Array) -> float:
+    """Return roughly the jackknife's variance, over its mean if the units have these `shares`.
+
+    A unit with high leverage hides a large error from a sandwich, but not from the jackknife.
+    """
+    h, design = influence.rows[:, 0], influence.design
+    assert design is not None
+    kept = design.unexplained
+    if units.codes is not None:
+        fitted = np.square(units.products(h, design.basis)).sum(axis=1)
+        kept = 1 - fitted / np.maximum(units.sums(h * h), 1e-300)
+    kept = np.maximum(kept, 1e-6)
+    return np.square(units.sums(h * influence.residuals) / kept).sum() / (shares / kept).sum()
 
 
 def _first_order(
@@ -173,7 +209,9 @@ def _first_order(
     return _law(influence, factors * kept / true, df, shares, skewness)
 
 
-def _skewness(influence: Influence, units: Units, errors: ErrorModel) -> float:
+def _skewness(
+    influence: Influence, units: Units, errors: ErrorModel, importance: Array | float = 1.0
+) -> float:
     """Return the estimate's skewness, if the errors are a skewed function of normal ones.
 
     For several estimates it is the length of the vector of Móri, Rohatgi and Székely (1994).
@@ -184,7 +222,7 @@ def _skewness(influence: Influence, units: Units, errors: ErrorModel) -> float:
     squares = standard * standard
     of_errors = standard @ squares / len(h) / squares.mean() ** 1.5
     each = of_errors * (np.square(with_sums) @ (1 / variances) / deviations) @ h / variances**0.5
-    return float(each[0] if len(each) == 1 else np.linalg.norm(each))
+    return float(each[0] if len(each) == 1 else np.linalg.norm(importance * each))
 
 
 def _with_lags(law: VarianceLaw, scores: Array | None, lags: int | None) -> VarianceLaw:
@@ -226,3 +264,25 @@ def _pooled(influence: Influence, reported: Array) -> VarianceLaw:
     scales = scales * squares.sum(axis=0) * (variances @ design.unexplained / df)
     scale = _harmonic_mean(scales / (variances @ squares))
     return replace(law, scale=scale, harms={"unequal_variances": np.inf})
+
+
+def _with_own_errors(law: VarianceLaw) -> VarianceLaw:
+    """Return the law when the few rows that matter draw their errors from the residuals.
+
+    Several estimates are judged by the combination that rests most on one row.
+    """
+    h, errors = law.influence.rows, law.influence.residuals
+    h = h / np.linalg.norm(h, axis=0)
+    main = h[np.square(h).sum(axis=1).argmax()]
+    h = h @ main * np.copysign(1, main[0])
+    h /= np.linalg.norm(h)
+    if not len(few := np.sort(h[h**2 > _SMALL_SHARE])):
+        return law
+    errors = np.sort(errors)[((np.arange(_DRAWS) + 0.5) * len(h) / _DRAWS).astype(int)]
+    # The rest is normal, which smooths the residuals' law by about Silverman's bandwidth.
+    errors = (errors - errors.mean()) / (errors.std() or 1) * np.sqrt(1 - len(h) ** -0.4)
+    sampled = few @ np.random.default_rng(0).permuted(np.tile(errors, (len(few), 1)), axis=1)
+    law = replace(law, sampled=sampled)
+    harm = 8 * (max(law.with_sampled(0.025, sign) for sign in (1, -1)) - 0.025)
+    facts = law.facts | {"effective": effective_count(h**2)}
+    return replace(law, facts=facts, harms=law.harms | {"few_non_normal": harm})

@@ -76,7 +76,7 @@ class SimulatedRule(Rule):
 
     spends_eta: ClassVar[bool] = False
     searched: ClassVar[bool] = False
-    by_corners: ClassVar[bool] = False  # whether it guards against a whole box of b
+    guards_box: ClassVar[bool] = False  # whether it guards against a whole box of b
 
     @property
     def statistic(self) -> float:

@@ -22,7 +22,7 @@ _SEARCHED = (
 class Uniform(SimulatedRule):
     """Algorithm 1 of Cavaliere, McCloskey, Pedersen and Rahbek (2025): L∞(b_L, b_U)."""
 
-    spends_eta = by_corners = True
+    spends_eta = guards_box = True
 
     def box(self, eta: float, draws: int) -> Box:
         return nuisance_box(self.problem, eta, draws) if eta else self.whole_space
@@ -49,7 +49,7 @@ class SharpWald(Sharp):
 class Bound(SimulatedRule):
     """L∞(0, ∞), which lies above every L∞(b, b)."""
 
-    by_corners = True
+    guards_box = True
 
 
 class LeastFavorable(SimulatedRule):

@@ -89,11 +89,14 @@ def _residual_variances(design: Projection, variances: Array | float) -> Array:
     return variances * (own + design.omitted / len(basis)) + (fitted * basis).sum(axis=1)
 
 
-def degrees_of_freedom(weights: Array, units: Units, design: Projection) -> float:
+def degrees_of_freedom(
+    weights: Array, units: Units, design: Projection, importance: Array | float = 1.0
+) -> float:
     """Return the covariance's degrees of freedom, for independent errors of equal variance.
 
     They are of the Wishart law with the same mean and total variance (Pustejovsky and Tipton
-    2018). For one estimate they are Satterthwaite's.
+    2018). For one estimate they are Satterthwaite's. Each estimate's noise counts in proportion to
+    its `importance`.
     """
     # Along these axes the mean is the identity. One along which it is only rounding is left out.
     weights = weights / np.maximum(np.linalg.norm(weights, axis=0), 1e-300)
@@ -101,18 +104,20 @@ def degrees_of_freedom(weights: Array, units: Units, design: Projection) -> floa
     if design.omitted:
         design = replace(design, omitted=0)
     values, vectors = np.linalg.eigh(expected_covariance(weights, units, design, ErrorModel()))
-    weights = weights @ (vectors[:, values > 1e-10] / np.sqrt(values[values > 1e-10]))
-    q = weights.shape[1]
+    values, vectors = values[values > 1e-10], vectors[:, values > 1e-10]
+    means, axes = np.linalg.eigh((vectors.T * importance) @ vectors)
+    weights, q = weights @ (vectors / np.sqrt(values) @ axes * np.sqrt(means)), len(means)
     if q > 1 and q**2 * (units.count * k * min(units.count, k) + _OVERHEAD) > _MOST_PRODUCTS:
         shares = units.sums(np.square(weights).sum(axis=1) * design.unexplained)
-        total = 2 * q**2 / effective_count(shares)
+        total = 2 * means.sum() ** 2 / effective_count(shares)
     else:
         scores = [_Scores(w, units, design) for w in weights.T]
         total = 2 * sum(_trace(s, s, s, s) for s in scores)
         total += 2 * sum(
             _trace(s, s, t, t) + _trace(s, t, s, t) for s, t in combinations(scores, 2)
         )
-    return float(np.clip(q * (q + 1) / total, 1, units.count)) if total > 0 else 1.0
+    wishart = means.sum() ** 2 + means @ means  # the total variance at one degree of freedom
+    return float(np.clip(wishart / total, 1, units.count)) if total > 0 else 1.0
 
 
 class _Scores:

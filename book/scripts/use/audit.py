@@ -1,14 +1,19 @@
 """Size, power and warnings of Regression's covariances, on designs drawn at random.
 
 Writes book/results/audit.csv, and resumes if it is interrupted. The null is true, and every bounded
-coefficient is on its bound. The check's constants were tuned on seed 1. The stored table is from
-seed 2.
+coefficient is on its bound. The check's constants were tuned on seeds 1 and 2. The stored table is
+from seed 3.
+
+Among thousands of cases, chance alone puts some above the target. So each of those is run again on
+many fresh samples, which give the columns `size_again` and `unwarned_again`.
 """
 
 import argparse
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import groupby, product
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -28,24 +33,40 @@ from lrcv._report.messages import warnings_among
 ALPHA, DRAWS = 0.05, 2**11
 CHECKED = 50  # samples, on which warnings and power are counted
 EFFECT = 2.5  # true standard errors of x0, at which power is measured
+TARGET, AGAIN = 0.08, 2000  # the most unwarned rejections, and the samples of a second run
 OPTIONS = {
     method: checked_options(method, ALPHA, None, (), "two-sided", DRAWS, 0, 1)
     for method in ("ssci", "uniform", "sharp", "auto")
 }
 
 
-def tests(design: Design, y: np.ndarray, x: np.ndarray) -> Iterator[tuple[str, str, Evaluation]]:
+def evaluations(
+    design: Design, y: np.ndarray, x: np.ndarray, cases: list[tuple[str, str]] | None = None
+) -> Iterator[tuple[str, str, Evaluation]]:
     """Yield each covariance and method with its test. "auto" tests a joint null."""
     model = lrcv.Regression(y, x, **design.options)
-    joint = ["x0", "x1", "x2"][: 2 + (design.facts["regressors"] > 3)]
-    for cov in design.covariances:
+    joint = ("x0", "x1", "x2")[: 2 + (design.facts["regressors"] > 3)]
+    methods = ["ssci", "auto"] if design.facts["bounds"] == "none" else OPTIONS
+    for cov, group in groupby(cases or product(design.covariances, methods), itemgetter(0)):
         fit = model.fit(cov, groups=design.groups, use_t=True if cov == "nonrobust" else None)
-        single = fit_null(fit._fitted, "x0", OPTIONS["ssci"])
-        for method in (
-            ["ssci"] if design.facts["bounds"] == "none" else ["ssci", "uniform", "sharp"]
+        nulls = {}
+        for _, method in group:
+            tested = joint if method == "auto" else ("x0",)
+            if tested not in nulls:
+                nulls[tested] = fit_null(fit._fitted, list(tested), OPTIONS[method])
+            yield cov, method, evaluate(nulls[tested], OPTIONS[method])
+
+
+def again(design: Design, cases: list[tuple[str, str]], rng: np.random.Generator) -> np.ndarray:
+    """Return each case's rates of rejections and of unwarned ones, in fresh samples."""
+    counts = np.zeros((len(cases), 2))
+    for _ in range(AGAIN if cases else 0):
+        for count, (*_, test) in zip(
+            counts, evaluations(design, *design.sample(rng), cases), strict=True
         ):
-            yield cov, method, evaluate(single, OPTIONS[method])
-        yield cov, "auto", evaluate(fit_null(fit._fitted, joint, OPTIONS["auto"]), OPTIONS["auto"])
+            if test.rejects(DRAWS):
+                count += 1, not warnings_among(test.findings)
+    return counts / AGAIN
 
 
 def audit(design: Design, replications: int) -> pd.DataFrame:
@@ -53,7 +74,7 @@ def audit(design: Design, replications: int) -> pd.DataFrame:
     rng, rows, estimates = np.random.default_rng(design.facts["design"]), [], []
     samples = [design.sample(rng) for _ in range(replications)]
     for number, (y, x) in enumerate(samples):
-        for cov, method, test in tests(design, y, x):
+        for cov, method, test in evaluations(design, y, x):
             rejected, kinds = test.rejects(DRAWS), set()
             if rejected or number < CHECKED:
                 kinds = {finding.kind for finding in warnings_among(test.findings)}
@@ -61,7 +82,7 @@ def audit(design: Design, replications: int) -> pd.DataFrame:
             rows.append((cov, method, rejected, rejected and not kinds, fired, np.nan))
         estimates.append(test.null_fit.fitted.one_step[0])
     for y, x in samples[:CHECKED]:
-        for cov, method, test in tests(design, y + EFFECT * np.std(estimates) * x[:, 0], x):
+        for cov, method, test in evaluations(design, y + EFFECT * np.std(estimates) * x[:, 0], x):
             rows.append((cov, method, np.nan, np.nan, np.nan, test.rejects(DRAWS)))
     rates = ["size", "unwarned", "fired", "power"]
     table = pd.DataFrame(rows, columns=["cov", "method", *rates]).astype(
@@ -70,7 +91,12 @@ def audit(design: Design, replications: int) -> pd.DataFrame:
     table = table.groupby(["cov", "method"], as_index=False).mean()
     table["hypothesis"] = np.where(table.method == "auto", "joint", "single")
     facts = pd.DataFrame([design.facts] * len(table))
-    return facts.join(table).assign(replications=replications, checked=CHECKED)
+    table = facts.join(table).assign(replications=replications, checked=CHECKED)
+    doubtful = table.unwarned > TARGET
+    cases = list(zip(table["cov"][doubtful], table.method[doubtful], strict=True))
+    table[["size_again", "unwarned_again"]] = np.nan
+    table.loc[doubtful, ["size_again", "unwarned_again"]] = again(design, cases, rng)
+    return table.assign(replications_again=AGAIN)
 
 
 def audited(folder: Path, seed: int, replications: int, number: int) -> pd.DataFrame:
@@ -83,7 +109,7 @@ def audited(folder: Path, seed: int, replications: int, number: int) -> pd.DataF
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=2)
+    parser.add_argument("--seed", type=int, default=3)
     parser.add_argument("--replications", type=int, default=400)
     parser.add_argument("--workers", type=int)
     options = parser.parse_args()

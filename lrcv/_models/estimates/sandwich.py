@@ -121,7 +121,7 @@ class Sandwich:
         cure = "refit_jackknife_clusters" if self.clusters else "refit_jackknife"
         if self.lags is not None:
             cure = "refit_jackknife_blocks"
-        return {"any": cure, "skewed": "smaller_level"}
+        return {"any": cure, "skewed": "smaller_level", "few_non_normal": "smaller_level"}
 
 
 def as_columns(labels: Any) -> list[Array]:

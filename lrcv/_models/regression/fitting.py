@@ -156,4 +156,5 @@ def _cures(ols: LeastSquares, cov: str, clusters: Sequence[Array], use_t: bool) 
         cure = "smaller_level"
     can_pool = not clusters and ols.root is None and cov != "HAC"
     last_resort = "pool" if can_pool else "smaller_level"
-    return {"any": cure, "skewed": last_resort, "lone_unit": last_resort}
+    cures = {"any": cure, "few_non_normal": "smaller_level"}
+    return cures | {"skewed": last_resort, "lone_unit": last_resort}

@@ -7,10 +7,10 @@ _LAST_RESORT = (
 WARNINGS = {
     "negative_variance": "The two-way clustered covariance had a negative variance, so its "
     "negative eigenvalues were set to zero.",
-    "size": "The {test} of {names} at {alpha:percent} would reject about {size:percent} of true "
-    "nulls in a sample like this one.{by_bounds: To use the bounds, the test also combines the "
-    "tested estimate with those of the bounded parameters, and the problem lies in that "
-    "combination.|}",
+    "size": "The {test} of {names} at {alpha:percent} {by_bounds:could|would} reject about "
+    "{size:percent} of true nulls in a sample like this one.{by_bounds: To use the bounds, the "
+    "test also combines the tested estimate with those of the bounded parameters, and the problem "
+    "lies in that combination.|}",
     "unseen_unit": "{share:.0%} of the variance of {names} comes from a {unit} that alone "
     "identifies it, so the jackknife cannot leave that {unit} out. The test assumes that the "
     "errors of that {unit} are like the rest, which the data cannot confirm. Report the p-value "
@@ -37,6 +37,8 @@ DETAILS = {
     "size of its error.",
     "skewed": "The errors are skewed, and in effect only {effective:,.0f} of the {count:,} {unit}s "
     "determine the estimate.",
+    "few_non_normal": "The residuals are far from normal, and in effect only {effective:,.0f} "
+    "of the {count:,} {unit}s determine the estimate.",
     "persistent_scores": "The scores are too persistent for {lags} lags, with autocorrelation "
     "{autocorrelation:.2f}.",
     "many_lags": "With {lags} lags in {count:,} periods, the estimated variance has few degrees of "
