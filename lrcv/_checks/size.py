@@ -163,6 +163,8 @@ class SizeCheck:
     def _safe_level(self, law: VarianceLaw) -> float:
         """Return the level at which the test has the size that was asked for, or 0 if none has."""
         alpha = self.rule.alpha
+        if law.sampled is not None:  # the level must clear the atoms of a discrete outcome
+            law = replace(law, scale=0.8 * law.scale)
 
         def excess(log_level: float) -> float:
             return self._size(law, share=math.exp(log_level) / alpha) - alpha

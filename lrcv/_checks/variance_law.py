@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from lrcv._checks.error_shape import most_concentrated, resampled_part, skewness_of
 from lrcv._contract.influence import Influence, Units, effective_count
 from lrcv._fitting.error_model import error_model, variance_function
 from lrcv._fitting.long_run import long_run_cov
@@ -24,8 +25,6 @@ SANDWICH_SHRINKAGE, POOLED_SHRINKAGE = 6.0, 14.0
 PRIOR_CORRELATION = 0.5
 # The jackknife's variance may be this many times what the sandwich implies, by chance alone.
 HIDDEN_BY_CHANCE = 1.6
-_SMALL_SHARE = 0.02  # of a variance. The sum of the errors of rows with less is about normal.
-_DRAWS = 2048
 
 
 @dataclass(frozen=True)
@@ -162,13 +161,13 @@ def _by_design(
         shares, mean = errors.of_sums(h, units), expected_covariance(w, units, design, errors)
         true = shares.sum(axis=0)
         scales = factors * mean.diagonal() / true
-        if len(true) == 1 and (reported := np.square(scores).sum()):
-            hidden = _if_left_out(influence, units, shares[:, 0]) / (reported / mean.item())
+        if len(true) == 1 and (plain := np.square(scores).sum()):
+            hidden = _if_left_out(influence, units, shares[:, 0]) / (plain / mean.item())
             scales /= max(hidden / HIDDEN_BY_CHANCE, 1)
         # An estimate whose variance is much too large hardly matters to a joint statistic.
         importance = np.minimum(max(scales.min(), 1) / np.maximum(scales, 1), 1)
         df = df or degrees_of_freedom(w, units, design, importance)
-        skewness = _skewness(influence, units, errors, importance)
+        skewness = skewness_of(influence, units, errors, importance)
         laws.append(_law(influence, scales, df, (shares / true).sum(axis=1), skewness))
     return laws
 
@@ -201,28 +200,12 @@ def _first_order(
     kept = design.unexplained @ np.square(w)
     if units.codes is not None:  # a cluster's leverage is on no diagonal
         kept = (1 - design.basis.shape[1] / df) * np.square(w).sum(axis=0)
-    skewness = _skewness(influence, units, ErrorModel())
+    skewness = skewness_of(influence, units, ErrorModel())
     by_design, by_residuals = q / df, q / (3 * effective_count(np.square(scores) @ (1 / true)))
     by_leverage = 1 - np.mean(kept / np.square(w).sum(axis=0))
     if by_design + by_residuals + by_leverage + 3 * skewness**2 > SLIGHT_HARM:
         return None
     return _law(influence, factors * kept / true, df, shares, skewness)
-
-
-def _skewness(
-    influence: Influence, units: Units, errors: ErrorModel, importance: Array | float = 1.0
-) -> float:
-    """Return the estimate's skewness, if the errors are a skewed function of normal ones.
-
-    For several estimates it is the length of the vector of Móri, Rohatgi and Székely (1994).
-    """
-    h, with_sums = influence.rows, errors.with_sums(influence.rows, units)
-    deviations = np.sqrt(errors.variances + sum(u * u for u in errors.loadings))
-    standard, variances = influence.residuals / deviations, np.einsum("ij,ij->j", h, with_sums)
-    squares = standard * standard
-    of_errors = standard @ squares / len(h) / squares.mean() ** 1.5
-    each = of_errors * (np.square(with_sums) @ (1 / variances) / deviations) @ h / variances**0.5
-    return float(each[0] if len(each) == 1 else np.linalg.norm(importance * each))
 
 
 def _with_lags(law: VarianceLaw, scores: Array | None, lags: int | None) -> VarianceLaw:
@@ -267,22 +250,9 @@ def _pooled(influence: Influence, reported: Array) -> VarianceLaw:
 
 
 def _with_own_errors(law: VarianceLaw) -> VarianceLaw:
-    """Return the law when the few rows that matter draw their errors from the residuals.
-
-    Several estimates are judged by the combination that rests most on one row.
-    """
-    h, errors = law.influence.rows, law.influence.residuals
-    h = h / np.linalg.norm(h, axis=0)
-    main = h[np.square(h).sum(axis=1).argmax()]
-    h = h @ main * np.copysign(1, main[0])
-    h /= np.linalg.norm(h)
-    if not len(few := np.sort(h[h**2 > _SMALL_SHARE])):
-        return law
-    errors = np.sort(errors)[((np.arange(_DRAWS) + 0.5) * len(h) / _DRAWS).astype(int)]
-    # The rest is normal, which smooths the residuals' law by about Silverman's bandwidth.
-    errors = (errors - errors.mean()) / (errors.std() or 1) * np.sqrt(1 - len(h) ** -0.4)
-    sampled = few @ np.random.default_rng(0).permuted(np.tile(errors, (len(few), 1)), axis=1)
-    law = replace(law, sampled=sampled)
+    """Return the law when the few rows that matter draw their errors from the residuals."""
+    h = most_concentrated(law.influence.rows)
+    law = replace(law, sampled=resampled_part(h, law.influence.residuals))
     harm = 8 * (max(law.with_sampled(0.025, sign) for sign in (1, -1)) - 0.025)
     facts = law.facts | {"effective": effective_count(h**2)}
     return replace(law, facts=facts, harms=law.harms | {"few_non_normal": harm})

@@ -47,10 +47,6 @@ class Units:
             return np.bincount(self.codes, values)
         return np.column_stack([np.bincount(self.codes, column) for column in values.T])
 
-    def in_unit(self, unit: Any) -> Array:
-        """Return whether each row belongs to this unit."""
-        return unit == (np.arange(self.count) if self.codes is None else self.codes)
-
     def products(self, values: Array, matrix: Array) -> Array:
         """Return a row for each unit: its `values` times its rows of `matrix`."""
         if self.codes is None:

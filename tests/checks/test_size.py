@@ -5,11 +5,12 @@ import warnings
 
 import numpy as np
 import pytest
+import statsmodels.api as sm
 from scipy import signal, stats
 
 import lrcv
-from lrcv._checks import bootstrap, size, variance_law
-from lrcv._fitting.error_model import variance_function
+from lrcv._checks import bootstrap, error_shape, size, variance_law
+from lrcv._fitting.error_model import error_model, variance_function
 from lrcv._report.messages import WARNINGS
 
 ROWS, STATES = np.arange(240), np.arange(240) // 8
@@ -103,7 +104,7 @@ def negative(rng, two_ways=True):
 
 
 BOOTSTRAP = {"bootstrap": 99}
-ONE_SIDED = BOOTSTRAP | {"alternative": "less"}
+ONE_SIDED, GREATER = BOOTSTRAP | {"alternative": "less"}, {"alternative": "greater"}
 CASES = [
     ("size", lambda rng: said(few_rows(rng)), lambda rng: said(few_rows(rng, "jackknife"))),
     (
@@ -161,6 +162,16 @@ def giant(rows):
     return fit_of(exact([-1, 1]), x, "cluster", groups=groups)
 
 
+def hidden_error():
+    x, y = np.c_[np.sin(ROWS), np.cos(ROWS)], exact([-1, 1])
+    x[0], y[0] = (32, 80), 14
+    return fit_of(y, x)
+
+
+def rare_events(rows, one_in):
+    return fit_of(ROWS % one_in == 3, rows > ROWS, "nonrobust")
+
+
 def one_state_alone():
     x = np.c_[np.sin(ROWS), STATES == 0]
     return fit_of(exact([-1, 1, 2]), x, "jackknife", groups=STATES)
@@ -170,11 +181,13 @@ def one_state_alone():
     ("module", "threshold", "fit", "options", "warns"),
     [
         (size, "TOLERATED_SIZE", lambda: spread_out(1, "HC0", rows=6), {}, True),
-        (size, "SKEWNESS_DF", lambda: lopsided(5, 18), {}, True),
+        (size, "SKEWNESS_DF", lambda: lopsided(5, 20), {}, True),
         (size, "UNSEEN_SHARE", one_state_alone, {"hypothesis": "x0 + 0.1*x1"}, True),
         (variance_law, "SLIGHT_HARM", lambda: giant(40), {}, True),
-        (variance_law, "SANDWICH_SHRINKAGE", lambda: fanning(0.3, skew=0.8), {}, True),
+        (variance_law, "SANDWICH_SHRINKAGE", lambda: fanning(0.25, skew=0.75), {}, True),
+        (variance_law, "HIDDEN_BY_CHANCE", hidden_error, {"hypothesis": "x1"}, True),
         (variance_law, "POOLED_SHRINKAGE", lambda: spread_out(1.8, "nonrobust"), {}, True),
+        (error_shape, "SMALL_SHARE", lambda: rare_events(24, 50), GREATER, True),
         (bootstrap, "FEWEST_DF", lambda: fit_of(exact([-1, 1]), ROWS < 4), BOOTSTRAP, False),
         (bootstrap, "FEWEST_UNITS", lambda: fit_of(exact([-1, 1]), ROWS < 4), BOOTSTRAP, False),
         (bootstrap, "TWO_SIDED_SKEWNESS", lambda: lopsided(5, 12), BOOTSTRAP, True),
@@ -198,6 +211,73 @@ def test_a_giant_cluster_is_taken_to_have_a_shock_that_it_hides():
     scores = np.eye(80)[groups].T * influence @ (errors - x @ (np.linalg.pinv(x) @ errors))
     ratios = influence @ errors / np.linalg.norm(scores, axis=0)
     assert predicted == pytest.approx(np.mean(abs(ratios) > stats.t(79).isf(0.025)), abs=0.04)
+
+
+def far_row(rng, cov, spread):
+    """Row 0 alone measures one combination of the two slopes, and its error has this spread."""
+    x, y = np.random.default_rng(0).normal(size=(100, 2)), rng.normal(size=100)
+    x[0], y[0] = (25, 40), spread * y[0]
+    return fit_of(y, x, cov, bounds={"x1": (0, None)})
+
+
+def rates(method, *design):
+    """Return the shares of 200 samples that reject, that warn, and that reject with no warning."""
+    rng, found = np.random.default_rng(0), []
+    for _ in range(200):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            test = far_row(rng, *design).lr_test("x0", method=method, draws=1024)
+        found.append([test.pvalue < 0.05, bool(caught), test.pvalue < 0.05 and not caught])
+    return np.mean(found, axis=0)
+
+
+@pytest.mark.parametrize("method", ["uniform", "sharp"])
+def test_a_likelihood_ratio_that_leans_on_one_row_through_a_bound_warns(method):
+    most = 0.05 + 2.5 * np.sqrt(0.05 * 0.95 / 200)
+    rejected, _, unwarned = rates(method, "HC0", 3)
+    assert rejected > 0.2
+    assert unwarned < most
+    assert max(rates(method, "HC0", 1)) < most
+    assert max(rates(method, "jackknife", 3)) < most
+
+
+def test_an_interval_that_leans_on_one_row_through_a_bound_warns():
+    with pytest.warns(lrcv.InferenceWarning, match='To use the bounds.* row 0. Use cov="jackk'):
+        far_row(np.random.default_rng(0), "HC0", 0).conf_int("x0", method="sharp")
+
+
+@pytest.mark.parametrize("by_statsmodels", [False, True])
+def test_one_rows_rare_event_is_as_likely_as_the_residuals_say(by_statsmodels):
+    """The test rejects exactly when row 0 has the event, and at the advised level it does not."""
+    x, fits = np.c_[ROWS == 0, np.ones(240)], []
+    for y in (ROWS % 8 == 3, ROWS % 8 == 0):
+        if by_statsmodels:
+            fits.append(lrcv.Estimates(sm.OLS(1.0 * y, x).fit()).fit())
+        else:
+            fits.append(lrcv.Regression(y, x).fit("nonrobust"))
+    name = fits[0].params.index[0]
+    predicted = re.search(r"about (\d+)%.* far from normal", said(fits[0], name))[1]
+    assert int(predicted) == pytest.approx(100 / 8, abs=1)
+    with pytest.warns(lrcv.InferenceWarning) as caught:
+        pvalue = fits[1].lr_test(name, method="auto").pvalue
+    assert float(re.search(r"is below (\S+)\. For", str(caught[0].message))[1]) < pvalue < 0.05
+    assert not said(fits[0], name, alternative="less")
+
+
+@pytest.mark.parametrize("shared", [0.0, 0.6])
+def test_the_skewness_of_an_estimate_counts_what_its_clusters_share(shared):
+    """The estimate is a mean of lognormal errors, whose skewness has a closed form."""
+    rng, groups = np.random.default_rng(0), np.arange(40_000) // 4
+    z = shared**0.5 * rng.normal(size=10_000)[groups] + (1 - shared) ** 0.5 * rng.normal(
+        size=40_000
+    )
+    fit = lrcv.Regression(np.exp(0.4 * z), np.ones(len(z))).fit("cluster", groups=groups)
+    [influence] = fit._fitted.model.influence(np.eye(1))
+    [units] = influence.dimensions
+    m = np.expm1(0.16 * np.where(np.eye(4), 1, shared))
+    third = 3 * (m @ m).sum() + np.trace(m @ m @ m)
+    found = error_shape.skewness_of(influence, units, error_model(influence, units))
+    # The residuals' skewness has a sampling error of about 3%.
+    assert found == pytest.approx(third / m.sum() ** 1.5 / 100, rel=0.08)
 
 
 def test_a_fitted_spread_stays_above_a_fifth_of_the_mean():

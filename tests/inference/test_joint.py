@@ -92,6 +92,21 @@ def test_an_event_study_has_its_level_and_its_power():
         assert rate == pytest.approx(truth, abs=3 * np.sqrt(truth * (1 - truth) / 200))
 
 
+def test_a_row_that_alone_measures_an_axis_costs_neither_the_level_nor_the_other_axes_power():
+    x = np.c_[np.random.default_rng(0).normal(size=(100, 3)), np.ones(100)]
+    x[0, :3] = 0, 40, 40
+
+    def design(rng, effect):
+        errors = rng.normal(size=100) * np.where(np.arange(100), 1, 3)
+        return lrcv.Regression(effect * x[:, 0] + errors, x).fit("jackknife")
+
+    options = {"hypothesis": TESTED, "methods": "auto", "replications": 400} | STUDY
+    size, power = lrcv.run_study(design, {"effect": [0, 0.4]}, **options).rate
+    assert size < 0.05 + 2.5 * np.sqrt(0.05 * 0.95 / 400)
+    by_f_test = stats.ncf.sf(stats.f.isf(0.05, 3, 96), 3, 96, 0.4**2 * 100 * x[:, 0].var())
+    assert power == pytest.approx(by_f_test, abs=0.07)
+
+
 def test_a_joint_bootstrap_names_the_better_call():
     model = lrcv.Regression(*clustered(0)[:2])
     for cov, is_weak in ("HC0", True), ("nonrobust", False):

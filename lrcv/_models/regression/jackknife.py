@@ -16,9 +16,9 @@ from lrcv._models.regression.linear import Linear
 from lrcv._typing import Array
 
 _NO_VARIANCE = 1e-8  # of the true one
-# A unit that alone measures an axis hides the size of its errors. A joint test allows for them to
-# be this many times as large as the other units'.
-_LARGE_ERRORS = 4
+# A unit that alone measures an axis hides the size of its errors. However large they are, a joint
+# test's corrected variance falls short of the true one by at most this factor, on average.
+_SHORTFALL = 2
 
 
 @dataclass
@@ -54,7 +54,8 @@ class Jackknifed(Linear):
         margins = np.ones(len(biases))
         if len(tested) > 1 and self.use_t:
             directions = turn[rows][:, rows] @ [space.direction(i) for i in rows]
-            margins[rows], df = self._margins(directions, len(tested), df)
+            each = [self._bias(direction[None])[2] for direction in directions]
+            margins[rows] = _margins(np.array(each), len(tested), df)
         cov = turn @ space.all_covariances(self.cov) @ turn.T
         # A bias below 1 is variance that went unseen, which says nothing of any covariance.
         variances, scales = cov.diagonal() / biases, np.sqrt(np.maximum(biases, 1))
@@ -81,7 +82,6 @@ class Jackknifed(Linear):
         assert each.unseen is not None
         [units] = each.dimensions
         mean = expected_covariance(each.weights, units, each.design, ErrorModel())
-        df = degrees_of_freedom(each.weights, units, each.design)
         # In a balanced design many axes have the same bias, and the estimate breaks the tie.
         tie = 1e-6 * directions @ self.cov @ directions.T / np.mean(each.residuals**2)
         axes = linalg.eigh(mean + tie, each.rows.T @ each.rows)[1]
@@ -91,33 +91,13 @@ class Jackknifed(Linear):
             # The bias then stands in for a whole cluster's variance, shared shock and all.
             axis = each.along(axes.T[[j]])
             biases[j] = min(biases[j], _bias_under(error_model(axis, units), axis))
-        return biases, axes.T, df
-
-    def _margins(self, axes: Array, restrictions: int, df: float) -> tuple[Array, float]:
-        """Return a factor on the variance along each axis, and the joint degrees of freedom.
-
-        Hotelling's law takes all axes to be measured equally well. One that rests on a single unit
-        would by itself make a test at 5% reject 11% of true nulls. Its variance is raised until it
-        needs the t-ratio that it would if tested alone, and the other axes then set the degrees of
-        freedom.
-        """
-        needed = np.array([self._needed(axis[None], restrictions) for axis in axes])
-        thin = needed > _hotelling(restrictions, df)
-        if thin.any() and not thin.all():
-            df = max(df, self._bias(axes[~thin])[2])
-        return np.maximum(needed / _hotelling(restrictions, df), 1), df
-
-    def _needed(self, axis: Array, restrictions: int) -> float:
-        """Return the squared t-ratio that an axis needs, if its main unit has large errors."""
-        [bias], _, df = self._bias(axis)
-        needed = special.stdtrit(df, 0.025) ** 2
-        if needed * bias < special.chdtri(restrictions, 0.05):  # then no errors can make it matter
-            return needed
-        [each] = self.influence(axis)
-        [units] = each.dimensions
-        is_main = units.in_unit(units.sums(each.rows[:, 0] ** 2).argmax())
-        errors = ErrorModel(np.where(is_main, _LARGE_ERRORS**2, 1.0))
-        return needed * max(bias / _bias_under(errors, each), 1)
+        removed = np.ones(len(biases))
+        for j in np.flatnonzero(biases > _SHORTFALL) if len(biases) > 1 else ():
+            least = max(_bias_of_main_unit(each.along(axes.T[[j]])), 1)
+            removed[j] = min(_SHORTFALL * least / biases[j], 1)
+        # An axis whose variance is left too large hardly matters to a joint statistic.
+        df = degrees_of_freedom(each.weights @ axes, units, each.design, removed)
+        return biases * removed, axes.T, df
 
 
 def _bias_under(errors: ErrorModel, axis: Influence) -> float:
@@ -129,7 +109,21 @@ def _bias_under(errors: ErrorModel, axis: Influence) -> float:
     return mean.item() / errors.of_sums(axis.rows, units).sum()
 
 
-def _hotelling(restrictions: int, df: float) -> float:
-    """Return the critical value of a Wald statistic at 5%."""
+def _bias_of_main_unit(axis: Influence) -> float:
+    """Return that bias if the most influential unit's errors are far larger than all the rest."""
+    [units] = axis.dimensions
+    codes = np.arange(units.count) if units.codes is None else units.codes
+    main = units.sums(axis.rows[:, 0] ** 2).argmax()
+    return _bias_under(ErrorModel(np.where(codes == main, 1, 1e-6)), axis)
+
+
+def _margins(each: Array, restrictions: int, df: float) -> Array:
+    """Return a factor on the variance along each axis, whose degrees of freedom are `each`.
+
+    Hotelling's law takes all axes to be measured equally well. One that rests on a single unit
+    would by itself make a test at 5% reject 11% of true nulls. Its variance is raised until it
+    needs the t-ratio that it would if tested alone, which leaves the power along the other axes.
+    """
     left = max(df - restrictions + 1, 1)
-    return special.fdtri(restrictions, left, 0.95) * restrictions * df / left
+    critical = special.fdtri(restrictions, left, 0.95) * restrictions * df / left
+    return np.maximum(special.stdtrit(each, 0.025) ** 2 / critical, 1)
