@@ -21,10 +21,14 @@ SLIGHT_HARM = 0.1
 # How much of a variance function's χ² statistic is put down to chance. Unequal variances matter
 # little to a sandwich, but they alone make a pooled variance warn, so there they must be sure.
 SANDWICH_SHRINKAGE, POOLED_SHRINKAGE = 6.0, 14.0
+# A smooth function understates the variances of the extreme rows, which matter most to a sandwich.
+STEEPER = 1.5
 # A large cluster draws the fit to itself, and so hides its own shock. Whoever clusters expects one.
 PRIOR_CORRELATION = 0.5
 # The jackknife's variance may be this many times what the sandwich implies, by chance alone.
 HIDDEN_BY_CHANCE = 1.6
+# A variance that is this many times too large on average can still be too small by chance.
+NOISE_REACH = 3
 
 
 @dataclass(frozen=True)
@@ -155,7 +159,7 @@ def _by_design(
     assert design is not None
     if slight := _first_order(influence, units, scores, factors):
         return [slight]
-    fitted, laws, df = variance_function(influence, SANDWICH_SHRINKAGE), [], 0.0
+    fitted, laws, df = variance_function(influence, SANDWICH_SHRINKAGE, STEEPER), [], 0.0
     for variances in [None] if fitted is None else [None, fitted]:
         errors = error_model(influence, units, variances, PRIOR_CORRELATION)
         shares, mean = errors.of_sums(h, units), expected_covariance(w, units, design, errors)
@@ -166,7 +170,7 @@ def _by_design(
             scales /= max(hidden / HIDDEN_BY_CHANCE, 1)
         # An estimate whose variance is much too large hardly matters to a joint statistic.
         importance = np.minimum(max(scales.min(), 1) / np.maximum(scales, 1), 1)
-        df = df or degrees_of_freedom(w, units, design, importance)
+        df = df or degrees_of_freedom(w, units, design, np.minimum(NOISE_REACH * importance, 1))
         skewness = skewness_of(influence, units, errors, importance)
         laws.append(_law(influence, scales, df, (shares / true).sum(axis=1), skewness))
     return laws

@@ -9,12 +9,12 @@ from lrcv._typing import Array
 _FLOOR = 0.2  # of the mean standard deviation, which keeps a fitted one positive
 
 
-def variance_function(influence: Influence, shrinkage: float) -> Array | None:
+def variance_function(influence: Influence, shrinkage: float, power: float = 1.0) -> Array | None:
     """Return each row's variance, or None if the residuals are about alike.
 
     Only its relation to a row's influence and weight matters. The function is smooth, since a test
     rejects wrongly just when the few rows that matter have small residuals. It is shrunk towards a
-    constant by the share that `shrinkage` is of its χ² statistic.
+    constant by the share that `shrinkage` is of its χ² statistic, and raised to `power`.
     """
     assert influence.design is not None
     residuals, unexplained = influence.residuals, influence.design.unexplained
@@ -35,7 +35,7 @@ def variance_function(influence: Influence, shrinkage: float) -> Array | None:
     if statistic <= needed:
         return None
     deviations = level + (1 - needed / statistic) * (slopes @ features)
-    variances = np.maximum(deviations, _FLOOR * level) ** 2
+    variances = np.maximum(deviations / level, _FLOOR) ** (2 * power)
     return variances * (residuals @ residuals) / (variances @ unexplained)
 
 

@@ -1,8 +1,8 @@
 """Size, power and warnings of Regression's covariances, on designs drawn at random.
 
 Writes book/results/audit.csv, and resumes if it is interrupted. The null is true, and every bounded
-coefficient is on its bound. The check's constants were tuned on seeds 1 and 2. The stored table is
-from seed 3.
+coefficient is on its bound. The check's constants were tuned on seeds 1 to 3. The stored table is
+from seed 4.
 
 Among thousands of cases, chance alone puts some above the target. So each of those is run again on
 many fresh samples, which give the columns `size_again` and `unwarned_again`.
@@ -109,7 +109,7 @@ def audited(folder: Path, seed: int, replications: int, number: int) -> pd.DataF
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=3)
+    parser.add_argument("--seed", type=int, default=4)
     parser.add_argument("--replications", type=int, default=400)
     parser.add_argument("--workers", type=int)
     options = parser.parse_args()
