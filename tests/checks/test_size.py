@@ -168,6 +168,12 @@ def hidden_error():
     return fit_of(y, x)
 
 
+def far_in_both():
+    x = np.c_[np.sin(ROWS), np.cos(ROWS)]
+    x[0] = 20
+    return fit_of(exact([-1, 1]), x, "HC3")
+
+
 def rare_events(rows, one_in):
     return fit_of(ROWS % one_in == 3, rows > ROWS, "nonrobust")
 
@@ -184,7 +190,9 @@ def one_state_alone():
         (size, "SKEWNESS_DF", lambda: lopsided(5, 20), {}, True),
         (size, "UNSEEN_SHARE", one_state_alone, {"hypothesis": "x0 + 0.1*x1"}, True),
         (variance_law, "SLIGHT_HARM", lambda: giant(40), {}, True),
-        (variance_law, "SANDWICH_SHRINKAGE", lambda: fanning(0.25, skew=0.75), {}, True),
+        (variance_law, "SANDWICH_SHRINKAGE", lambda: fanning(0.2, skew=0.75), {}, True),
+        (variance_law, "STEEPER", lambda: fanning(0.25, skew=0.7), {}, False),
+        (variance_law, "NOISE_REACH", far_in_both, {"hypothesis": ["x0", "x1"]}, False),
         (variance_law, "HIDDEN_BY_CHANCE", hidden_error, {"hypothesis": "x1"}, True),
         (variance_law, "POOLED_SHRINKAGE", lambda: spread_out(1.8, "nonrobust"), {}, True),
         (error_shape, "SMALL_SHARE", lambda: rare_events(24, 50), GREATER, True),
