@@ -182,8 +182,6 @@ class SizeCheck:
             return self._joint_size(law, level, margin)
         critical = margin * TRatio(self.fitted.df).isf(level if side else level / 2) ** 2
         critical = self._as_wald(critical, law)
-        # What a box adds to the critical value moves less than this variance does.
-        law = replace(law, df=law.df * margin, skewness=law.skewness / margin)
         return sum(_tail(law, sign, math.sqrt(critical)) for sign in ([side] if side else [1, -1]))
 
     def _as_wald(self, critical: float, law: VarianceLaw) -> float:

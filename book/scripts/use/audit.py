@@ -2,7 +2,7 @@
 
 Writes book/results/audit.csv, and resumes if it is interrupted. The null is true, and every bounded
 coefficient is on its bound. The check's constants were tuned on seeds 1 to 3. The stored table is
-from seed 4.
+from seed 4, which showed one more fault, in the credit that `uniform` gets for its box.
 
 Among thousands of cases, chance alone puts some above the target. So each of those is run again on
 many fresh samples, which give the columns `size_again` and `unwarned_again`.
