@@ -7,6 +7,7 @@ degrees of freedom (Bell and McCaffrey 2002), and the test's own critical value 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from operator import itemgetter
 
 import numpy as np
@@ -71,7 +72,8 @@ class SizeCheck:
         block = np.ix_(self.tested, self.tested)
         if not (laws := self._laws(directions, fitted.cov[block], fitted.inverse_hessian[block])):
             return
-        (size, law), limit = self._worst(laws), self._limit
+        size, law = self._worst(laws)
+        limit = self._limit
         if size > limit and (margin := _margin(self.rule)) > 1:
             size = self._size(law, margin)
         if size <= limit:
@@ -97,12 +99,13 @@ class SizeCheck:
             directions = axes.T @ root @ directions
         return laws_of(self.fitted, directions, variances)
 
-    @property
+    @cached_property
     def _limit(self) -> float:
+        """Return the largest predicted size that passes without a warning, at this level."""
         ratio = special.ndtri(TOLERATED_SIZE / 2) / special.ndtri(0.025)
         return 2 * special.ndtr(ratio * special.ndtri(self.rule.alpha / 2))
 
-    @property
+    @cached_property
     def _oriented(self) -> Array:
         """Return the rule's γ and β as combinations of the model's own parameters."""
         assert self.null_fit is not None
@@ -125,8 +128,9 @@ class SizeCheck:
         if isinstance(self.rule, SimulatedRule) and self.null_fit and not law.is_pooled:
             for other in self._laws_given_bounds():
                 both = (size + self._size(other)) / 2  # the bounds bind in about half of samples
-                if both > max(size, self._limit) and leans_on_bounds(self.null_fit, self.rule):
-                    return both, other
+                if both > max(size, self._limit):
+                    leans = leans_on_bounds(self.null_fit, self.rule)
+                    return (both, other) if leans else (size, law)
         return size, law
 
     def _laws_given_bounds(self) -> list[VarianceLaw]:

@@ -159,7 +159,8 @@ def _by_design(
     assert design is not None
     if slight := _first_order(influence, units, scores, factors):
         return [slight]
-    fitted, laws, df = variance_function(influence, SANDWICH_SHRINKAGE, STEEPER), [], 0.0
+    fitted = variance_function(influence, SANDWICH_SHRINKAGE, STEEPER)
+    laws: list[VarianceLaw] = []
     for variances in [None] if fitted is None else [None, fitted]:
         errors = error_model(influence, units, variances, PRIOR_CORRELATION)
         shares, mean = errors.of_sums(h, units), expected_covariance(w, units, design, errors)
@@ -170,7 +171,8 @@ def _by_design(
             scales /= max(hidden / HIDDEN_BY_CHANCE, 1)
         # An estimate whose variance is much too large hardly matters to a joint statistic.
         importance = np.minimum(max(scales.min(), 1) / np.maximum(scales, 1), 1)
-        df = df or degrees_of_freedom(w, units, design, np.minimum(NOISE_REACH * importance, 1))
+        if not laws:
+            df = degrees_of_freedom(w, units, design, np.minimum(NOISE_REACH * importance, 1))
         skewness = skewness_of(influence, units, errors, importance)
         laws.append(_law(influence, scales, df, (shares / true).sum(axis=1), skewness))
     return laws

@@ -61,11 +61,10 @@ def again(design: Design, cases: list[tuple[str, str]], rng: np.random.Generator
     """Return each case's rates of rejections and of unwarned ones, in fresh samples."""
     counts = np.zeros((len(cases), 2))
     for _ in range(AGAIN if cases else 0):
-        for count, (*_, test) in zip(
-            counts, evaluations(design, *design.sample(rng), cases), strict=True
-        ):
+        y, x = design.sample(rng)
+        for row, (_, _, test) in enumerate(evaluations(design, y, x, cases)):
             if test.rejects(DRAWS):
-                count += 1, not warnings_among(test.findings)
+                counts[row] += 1, not warnings_among(test.findings)
     return counts / AGAIN
 
 
