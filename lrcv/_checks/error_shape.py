@@ -28,7 +28,7 @@ def skewness_of(
 
 
 def most_concentrated(rows: Array) -> Array:
-    """Return the influence, of length 1, on the combination that rests most on one row."""
+    """Return the rows' influence, scaled to length 1, on the combination that one row dominates."""
     rows = rows / np.linalg.norm(rows, axis=0)
     main = rows[np.square(rows).sum(axis=1).argmax()]
     combined = rows @ main * np.copysign(1, main[0])  # a single estimate keeps its sign
@@ -40,6 +40,6 @@ def resampled_part(h: Array, residuals: Array) -> Array | None:
     if not len(few := np.sort(h[h**2 > SMALL_SHARE])):
         return None
     errors = np.sort(residuals)[((np.arange(_DRAWS) + 0.5) * len(h) / _DRAWS).astype(int)]
-    # A share of their variance is left to the normal part, which smooths the residuals' law.
+    # The errors are shrunk and normal noise makes up the difference, which smooths their law.
     errors = (errors - errors.mean()) / (errors.std() or 1) * np.sqrt(1 - len(h) ** -0.4)
     return few @ np.random.default_rng(0).permuted(np.tile(errors, (len(few), 1)), axis=1)

@@ -45,7 +45,7 @@ def decisive_bounds(
 
 
 def leans_on_bounds(null_fit: NullFit, rule: SimulatedRule) -> bool:
-    """Return whether the test rejects, or all but does, only because of the nuisance bounds."""
+    """Return whether the test rejects, or nearly rejects, only because of the nuisance bounds."""
     problem, alpha, eta = null_fit.problem, rule.alpha, rule.fixed_eta
     freer = problem.without(list(range(len(problem.beta))), moves_statistic=True)
     if rejects(type(rule)(freer, alpha, eta), _DRAWS):

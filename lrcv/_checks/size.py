@@ -29,8 +29,8 @@ from lrcv._limit.ratios import TRatio
 from lrcv._linalg import inverse_root
 from lrcv._typing import Array
 
-# A test at 5% may be predicted to reject this often. The aim is 8%, and a prediction has its own
-# error. At other levels, the same error in a standard error passes.
+# A test at 5% warns if its predicted size exceeds this. That is below the aim of 8%, since the
+# prediction is itself inexact. Other levels tolerate the same relative error in a standard error.
 TOLERATED_SIZE = 0.075
 # With this many degrees of freedom, Student's tails already hold half of the harm of skewness.
 SKEWNESS_DF = 6
@@ -167,7 +167,8 @@ class SizeCheck:
     def _safe_level(self, law: VarianceLaw) -> float:
         """Return the level at which the test has the size that was asked for, or 0 if none has."""
         alpha = self.rule.alpha
-        if law.sampled is not None:  # the level must clear the atoms of a discrete outcome
+        # A discrete estimate may land exactly on the critical value, so leave some room.
+        if law.sampled is not None:
             law = replace(law, scale=0.8 * law.scale)
 
         def excess(log_level: float) -> float:
@@ -222,8 +223,8 @@ class SizeCheck:
         if self._inverts_covariance and not law.is_pooled:
             left = np.maximum(law.df - dims + 1, 0.01)
         size = float(weights @ special.fdtrc(dims, left, critical * left / (law.df * dims)))
-        # Errors that are not normal add about as much as they do to the test of one estimate.
-        # Skewness helps a one-sided restriction as often as it harms it, so those are left out.
+        # Non-normal errors raise the size by about as much as they would in a test of one estimate.
+        # Only two-sided restrictions count for skewness, which can lower a one-sided test's size.
         law = replace(law, skewness=law.skewness * math.sqrt(1 - one_sided / q))
         normal = replace(law, skewness=0.0, sampled=None)
         alone = TRatio(law.df).isf(level / 2) * math.sqrt(margin / law.scale)

@@ -21,11 +21,12 @@ SLIGHT_HARM = 0.1
 # How much of a variance function's χ² statistic is put down to chance. Unequal variances matter
 # little to a sandwich, but they alone make a pooled variance warn, so there they must be sure.
 SANDWICH_SHRINKAGE, POOLED_SHRINKAGE = 6.0, 14.0
-# A smooth function understates the variances of the extreme rows, which matter most to a sandwich.
+# Fitted variances are raised to this power, since a smooth fit understates the extreme ones.
 STEEPER = 1.5
 # A large cluster draws the fit to itself, and so hides its own shock. Whoever clusters expects one.
 PRIOR_CORRELATION = 0.5
-# The jackknife's variance may be this many times what the sandwich implies, by chance alone.
+# Chance can make the jackknife's variance this many times the sandwich's, once both are corrected
+# for bias. A larger ratio is taken as a sign that some unit hides a large error.
 HIDDEN_BY_CHANCE = 1.6
 # A variance that is this many times too large on average can still be too small by chance.
 NOISE_REACH = 3
@@ -36,8 +37,8 @@ class VarianceLaw:
     """An estimated variance, as the true one times `scale` times χ²(`df`) / `df`.
 
     For several estimates, `df` is of a Wishart law. `harms` has roughly the share of the variance
-    that each cause takes away, and `facts` what was measured. `sampled` has draws of the part of
-    the estimate that is not taken to be normal, in standard errors.
+    that each cause takes away, and `facts` what was measured. `sampled` has simulated values of
+    what the most influential rows add to the estimate, in standard errors. The rest is normal.
     """
 
     influence: Influence
@@ -64,7 +65,7 @@ class VarianceLaw:
         return self.influence.df < np.inf
 
     def with_sampled(self, tail: float, sign: int) -> float:
-        """Return the chance that `sign` times the estimate is in this tail of the normal law."""
+        """Return the probability of a tail, given what it would be if the estimate were normal."""
         if self.sampled is None:
             return tail
         rest = np.sqrt(max(1 - self.sampled.var(), 1e-4))
@@ -179,9 +180,10 @@ def _by_design(
 
 
 def _if_left_out(influence: Influence, units: Units, shares: Array) -> float:
-    """Return roughly the jackknife's variance, over its mean if the units have these `shares`.
+    """Return roughly the jackknife's variance, divided by its expected value.
 
-    A unit with high leverage hides a large error from a sandwich, but not from the jackknife.
+    `shares` has each unit's part of the true variance. A unit with high leverage hides a large
+    error from a sandwich, but not from the jackknife.
     """
     h, design = influence.rows[:, 0], influence.design
     assert design is not None

@@ -14,7 +14,8 @@ def variance_function(influence: Influence, shrinkage: float, power: float = 1.0
 
     Only its relation to a row's influence and weight matters. The function is smooth, since a test
     rejects wrongly just when the few rows that matter have small residuals. It is shrunk towards a
-    constant by the share that `shrinkage` is of its χ² statistic, and raised to `power`.
+    constant by the fraction `shrinkage` / χ², where χ² tests for equal variances. The result is
+    then raised to `power`.
     """
     assert influence.design is not None
     residuals, unexplained = influence.residuals, influence.design.unexplained

@@ -33,7 +33,7 @@ class ErrorModel:
         return units.sums(self.with_sums(weights, units) * weights)
 
     def with_sums(self, weights: Array, units: Units) -> Array:
-        """Return the covariance of each row's error with those sums."""
+        """Return the covariance of each row's error with its own unit's weighted sum of errors."""
         covariances = (self.variances * weights.T).T
         for u in self.loadings:
             covariances = covariances + u[:, None] * units.sums(u[:, None] * weights)[units.codes]

@@ -2,7 +2,7 @@
 
 Writes book/results/audit.csv, and resumes if it is interrupted. The null is true, and every bounded
 coefficient is on its bound. The check's constants were tuned on seeds 1 to 3. The stored table is
-from seed 4, which showed one more fault, in the credit that `uniform` gets for its box.
+from seed 4, which is not wholly held out: it decided how the check treats `uniform`'s box.
 
 Among thousands of cases, chance alone puts some above the target. So each of those is run again on
 many fresh samples, which give the columns `size_again` and `unwarned_again`.
@@ -33,7 +33,8 @@ from lrcv._report.messages import warnings_among
 ALPHA, DRAWS = 0.05, 2**11
 CHECKED = 50  # samples, on which warnings and power are counted
 EFFECT = 2.5  # true standard errors of x0, at which power is measured
-TARGET, AGAIN = 0.08, 2000  # the most unwarned rejections, and the samples of a second run
+TARGET = 0.08  # the highest acceptable rate of unwarned rejections
+AGAIN = 2000  # samples, in the second run of a case that exceeds the target
 OPTIONS = {
     method: checked_options(method, ALPHA, None, (), "two-sided", DRAWS, 0, 1)
     for method in ("ssci", "uniform", "sharp", "auto")

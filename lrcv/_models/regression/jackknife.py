@@ -16,8 +16,9 @@ from lrcv._models.regression.linear import Linear
 from lrcv._typing import Array
 
 _NO_VARIANCE = 1e-8  # of the true one
-# A unit that alone measures an axis hides the size of its errors. However large they are, a joint
-# test's corrected variance falls short of the true one by at most this factor, on average.
+# If one unit dominates an axis, its residuals hide how large its errors are. A joint test then
+# removes only part of the bias, so that large errors leave the variance at most this many times
+# too small on average.
 _SHORTFALL = 2
 
 
@@ -110,7 +111,7 @@ def _bias_under(errors: ErrorModel, axis: Influence) -> float:
 
 
 def _bias_of_main_unit(axis: Influence) -> float:
-    """Return that bias if the most influential unit's errors are far larger than all the rest."""
+    """Return the bias if the most influential unit's errors are far larger than all the rest."""
     [units] = axis.dimensions
     codes = np.arange(units.count) if units.codes is None else units.codes
     main = units.sums(axis.rows[:, 0] ** 2).argmax()

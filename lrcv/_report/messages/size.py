@@ -37,8 +37,8 @@ DETAILS = {
     "size of its error.",
     "skewed": "The errors are skewed, and in effect only {effective:,.0f} of the {count:,} {unit}s "
     "determine the estimate.",
-    "few_non_normal": "The residuals are far from normal, and in effect only {effective:,.0f} "
-    "of the {count:,} {unit}s determine the estimate.",
+    "few_non_normal": "The residuals are far from normal, and the estimate rests on, in effect, "
+    "only {effective:,.0f} of the {count:,} {unit}s.",
     "persistent_scores": "The scores are too persistent for {lags} lags, with autocorrelation "
     "{autocorrelation:.2f}.",
     "many_lags": "With {lags} lags in {count:,} periods, the estimated variance has few degrees of "
