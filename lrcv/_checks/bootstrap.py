@@ -32,7 +32,7 @@ def wild_bootstrap(null: Null, sides: Array) -> Iterator[Finding]:
         [influence] = null.fitted.model.influence(direction[None])
         # The covariance hardly changes how resamples fare, so the plain sandwich is judged.
         plain = replace(influence, weights=influence.rows, factor=1.0)
-        laws = list(variance_laws(plain, np.ones(1)))
+        laws = [law for law in variance_laws(plain, np.ones(1)) if not law.is_adverse]
         thin += [law for law in laws if _rests_on_few(law)][:1]
         skewness = max((law.skewness for law in laws), key=abs)
         # An estimate that is skewed to the right has a t-ratio that is skewed to the left.

@@ -1,6 +1,6 @@
 """Which checks a fit and a test get."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from lrcv._checks.bootstrap import wild_bootstrap
 from lrcv._checks.bounds import interior_on_bound, rejected_bounds
@@ -53,3 +53,12 @@ def check_test(
         if len(null.gamma) > 1 and is_robust(fitted):
             yield Finding("weak_joint_bootstrap", "wald_without_bootstrap")
         yield from wild_bootstrap(null, null_fit.sides)
+
+
+def check_rejection(
+    null_fit: NullFit, method: str, rule: Rule, pvalue: Callable[[], float]
+) -> Iterator[Finding]:
+    """Yield a finding if a test rejects, but would not under errors that the data allow."""
+    tested = null_fit.stated_null.gamma
+    size = SizeCheck(null_fit.fitted, tested, null_fit.sides, rule, null_fit, adverse=True)
+    return size.doubts(f"{method} test", pvalue)

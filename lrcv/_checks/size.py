@@ -5,10 +5,11 @@ degrees of freedom (Bell and McCaffrey 2002), and the test's own critical value 
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -29,9 +30,9 @@ from lrcv._limit.ratios import TRatio
 from lrcv._linalg import inverse_root
 from lrcv._typing import Array
 
-# A test at 5% warns if its predicted size exceeds this. That is below the aim of 8%, since the
-# prediction is itself inexact. Other levels tolerate the same relative error in a standard error.
-TOLERATED_SIZE = 0.075
+# A test at 5% warns if its predicted size exceeds this. Other levels tolerate the same relative
+# error in a standard error.
+TOLERATED_SIZE = 0.08
 # With this many degrees of freedom, Student's tails already hold half of the harm of skewness.
 SKEWNESS_DF = 6
 _LEAST_LEVEL = 1e-10
@@ -39,22 +40,12 @@ _TAIL_DRAWS = 100
 _MOST_MARGIN = 20  # a guard against dividing by a variance that is nearly 0
 
 
-def laws_of(fitted: Fitted, directions: Array, variances: Array) -> list[VarianceLaw]:
-    """Return the laws of these estimated variances of combinations of the model's parameters."""
-
-    def compute() -> list[VarianceLaw]:
-        accounts = fitted.model.influence(directions)
-        return [law for each in accounts for law in variance_laws(each, variances)]
-
-    return fitted.remembered((directions.tobytes(), variances.tobytes()), compute)
-
-
 @dataclass(frozen=True)
 class SizeCheck:
     """A `rule` that tests the fit's parameters at the positions `tested`.
 
     `sides` is 1 or -1 for each that is tested on that side alone, and otherwise 0. A test with
-    nuisance bounds needs its `null_fit`.
+    nuisance bounds needs its `null_fit`. An `adverse` check takes the errors to be adverse ones.
     """
 
     fitted: Fitted
@@ -62,15 +53,13 @@ class SizeCheck:
     sides: Array
     rule: Rule
     null_fit: NullFit | None = None
+    adverse: bool = False
 
     def findings(self, test: str) -> Iterator[Finding]:
         """Yield a finding if the test, which has this name, rejects too often."""
-        fitted, alpha = self.fitted, self.rule.alpha
-        names = tuple(fitted.space.names[i] for i in self.tested)
-        directions = np.array([fitted.space.direction(i) for i in self.tested])
-        yield from _unseen(fitted, directions, names)
-        block = np.ix_(self.tested, self.tested)
-        if not (laws := self._laws(directions, fitted.cov[block], fitted.inverse_hessian[block])):
+        fitted = self.fitted
+        yield from _unseen(fitted, self._directions, self._names)
+        if not (laws := self._own_laws):
             return
         size, law = self._worst(laws)
         limit = self._limit
@@ -81,14 +70,43 @@ class SizeCheck:
         cure = law.influence.cures.get(law.cause, law.influence.cures["any"])
         if (df := fitted.unused_df) and self._with_df(df)._worst(laws)[0] <= limit:
             cure = "use_t"
-        facts = {"test": test, "names": names, "alpha": alpha, "size": size}
-        facts |= {"inflation": 1 / law.scale, "by_bounds": all(law is not each for each in laws)}
+        facts = self._facts(test, law) | {"size": size, "inflation": 1 / law.scale}
         if cure in ("smaller_level", "pool"):
             # The correction for skewness is too rough far in the tail to choose a level by.
             safe = 0 if law.cause == "skewed" else self._safe_level(law)
             facts |= {"safe": safe, "can_pool": cure == "pool"}
             cure = "smaller_level" if safe else "no_safe_level"
-        yield Finding("size", cure, law.cause, **facts, **law.facts, **law.influence.facts)
+        yield Finding("size", cure, law.cause, **facts)
+
+    def doubts(self, test: str, pvalue: Callable[[], float]) -> Iterator[Finding]:
+        """Yield a finding if adverse errors would both spoil the test and undo its rejection."""
+        if not (laws := self._own_laws):
+            return
+        size, law = self._worst(laws)
+        alpha = self.rule.alpha
+        if not law.is_adverse or size <= self._limit or (share := pvalue() / alpha) >= 1:
+            return
+        worst = size * self._size(law, share=share) / self._size(law)
+        if worst > alpha:
+            yield Finding("fragile_rejection", **self._facts(test, law), worst=worst)
+
+    def _facts(self, test: str, law: VarianceLaw) -> dict[str, Any]:
+        by_bounds = all(law is not each for each in self._own_laws)
+        facts = {"test": test, "names": self._names, "alpha": self.rule.alpha}
+        return facts | {"by_bounds": by_bounds, **law.facts, **law.influence.facts}
+
+    @property
+    def _names(self) -> tuple[str, ...]:
+        return tuple(self.fitted.space.names[i] for i in self.tested)
+
+    @cached_property
+    def _directions(self) -> Array:
+        return np.array([self.fitted.space.direction(i) for i in self.tested])
+
+    @cached_property
+    def _own_laws(self) -> list[VarianceLaw]:
+        fitted, block = self.fitted, np.ix_(self.tested, self.tested)
+        return self._laws(self._directions, fitted.cov[block], fitted.inverse_hessian[block])
 
     def _laws(self, directions: Array, cov: Array, metric: Array) -> list[VarianceLaw]:
         """Return the laws of `cov` along its principal axes, so that no spelling can matter."""
@@ -97,7 +115,17 @@ class SizeCheck:
             root = inverse_root(metric)
             variances, axes = np.linalg.eigh(root @ cov @ root.T)
             directions = axes.T @ root @ directions
-        return laws_of(self.fitted, directions, variances)
+        return self._laws_along(directions, variances)
+
+    def _laws_along(self, directions: Array, variances: Array) -> list[VarianceLaw]:
+        """Return the laws of these estimated variances of combinations of the parameters."""
+
+        def compute() -> list[VarianceLaw]:
+            accounts = self.fitted.model.influence(directions)
+            return [law for each in accounts for law in variance_laws(each, variances)]
+
+        laws = self.fitted.remembered((directions.tobytes(), variances.tobytes()), compute)
+        return [law for law in laws if law.is_adverse == self.adverse] or laws
 
     @cached_property
     def _limit(self) -> float:
@@ -158,7 +186,7 @@ class SizeCheck:
                 size += tails[-1][0]
                 continue
             direction = side.combination @ self._oriented
-            own_laws = laws_of(self.fitted, direction[None], np.array([side.variance])) or laws
+            own_laws = self._laws_along(direction[None], np.array([side.variance])) or laws
             tails.append(_worst_tail(own_laws, 1, sharpened))
             quantiles = (normal.isf(np.clip(tail, 1e-12, 0.99)) for tail, _ in tails[-2:])
             size += normal.either_exceeds(next(quantiles), next(quantiles), side.correlation)

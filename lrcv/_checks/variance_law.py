@@ -21,15 +21,11 @@ SLIGHT_HARM = 0.1
 # How much of a variance function's χ² statistic is put down to chance. Unequal variances matter
 # little to a sandwich, but they alone make a pooled variance warn, so there they must be sure.
 SANDWICH_SHRINKAGE, POOLED_SHRINKAGE = 6.0, 14.0
-# Fitted variances are raised to this power, since a smooth fit understates the extreme ones.
-STEEPER = 1.5
 # A large cluster draws the fit to itself, and so hides its own shock. Whoever clusters expects one.
 PRIOR_CORRELATION = 0.5
-# Chance can make the jackknife's variance this many times the sandwich's, once both are corrected
-# for bias. A larger ratio is taken as a sign that some unit hides a large error.
-HIDDEN_BY_CHANCE = 1.6
-# A variance that is this many times too large on average can still be too small by chance.
-NOISE_REACH = 3
+# An adverse error's variance is proportional to its unit's relative influence, plus this. If 5 of
+# 50 units are treated, their errors are then about twice as large as the rest.
+ADVERSE_FLOOR = 0.3
 
 
 @dataclass(frozen=True)
@@ -39,6 +35,7 @@ class VarianceLaw:
     For several estimates, `df` is of a Wishart law. `harms` has roughly the share of the variance
     that each cause takes away, and `facts` what was measured. `sampled` has simulated values of
     what the most influential rows add to the estimate, in standard errors. The rest is normal.
+    A law that `is_adverse` is for errors that the residuals do not suggest, but cannot rule out.
     """
 
     influence: Influence
@@ -48,6 +45,7 @@ class VarianceLaw:
     facts: dict[str, Any]
     skewness: float = 0.0
     sampled: Array | None = None
+    is_adverse: bool = False
 
     @property
     def cause(self) -> str:
@@ -101,7 +99,7 @@ def _factors(influence: Influence, units: Units, scores: Array, reported: Array)
 
 
 def _law(
-    influence: Influence, scales: Array, df: float, shares: Array, skewness: float
+    influence: Influence, df: float, scales: Array, shares: Array, skewness: float
 ) -> VarianceLaw:
     """Return the law for estimates with these scales. `shares` are the units' parts in it."""
     scale, count = _harmonic_mean(scales), effective_count(shares)
@@ -142,57 +140,52 @@ def _by_shares(influence: Influence) -> VarianceLaw:
     # A covariance between normal regressors' scores has a third of a variance's sampling variance.
     df = min(df * 3 * (q + 1) / (2 * q + 4), max(n - 1, df))
     factor = influence.factor or 1.0
-    law = _law(influence, scales, df, shares.sum(axis=1), influence.skewness)
+    law = _law(influence, df, scales, shares.sum(axis=1), influence.skewness)
     return replace(law, scale=law.scale * factor, harms=law.harms | {influence.cause: 1 - factor})
 
 
 def _by_design(
     influence: Influence, units: Units, scores: Array, factors: Array | float
 ) -> list[VarianceLaw]:
-    """Return the laws for errors that are alike, and for errors that differ as the residuals do.
+    """Return the laws for errors that are alike, that differ as the residuals do, and adverse ones.
 
-    Unequal errors change the bias, but are given the same degrees of freedom. A unit with large
+    Errors that differ as the residuals do are given the same degrees of freedom. A unit with large
     ones raises the variance just when it moves the estimate, which does a t-test no harm
-    (Ibragimov and Müller 2010).
+    (Ibragimov and Müller 2010). Adverse errors have a variance that grows with a unit's influence.
     """
     h, w, design = influence.rows, influence.weights, influence.design
     assert w is not None
     assert design is not None
     if slight := _first_order(influence, units, scores, factors):
         return [slight]
-    fitted = variance_function(influence, SANDWICH_SHRINKAGE, STEEPER)
-    laws: list[VarianceLaw] = []
-    for variances in [None] if fitted is None else [None, fitted]:
-        errors = error_model(influence, units, variances, PRIOR_CORRELATION)
+
+    def moments(errors: ErrorModel, spread: Array | float = 1.0) -> tuple[Array, Array, float]:
+        """Return the estimates' scales, the units' shares and the skewness."""
         shares, mean = errors.of_sums(h, units), expected_covariance(w, units, design, errors)
         true = shares.sum(axis=0)
         scales = factors * mean.diagonal() / true
-        if len(true) == 1 and (plain := np.square(scores).sum()):
-            hidden = _if_left_out(influence, units, shares[:, 0]) / (plain / mean.item())
-            scales /= max(hidden / HIDDEN_BY_CHANCE, 1)
-        # An estimate whose variance is much too large hardly matters to a joint statistic.
-        importance = np.minimum(max(scales.min(), 1) / np.maximum(scales, 1), 1)
-        if not laws:
-            df = degrees_of_freedom(w, units, design, np.minimum(NOISE_REACH * importance, 1))
-        skewness = skewness_of(influence, units, errors, importance)
-        laws.append(_law(influence, scales, df, (shares / true).sum(axis=1), skewness))
-    return laws
+        as_spread = replace(influence, residuals=influence.residuals * spread)
+        skewness = skewness_of(as_spread, units, errors, _importance(scales))
+        return scales, (shares / true).sum(axis=1), skewness
+
+    alike = error_model(influence, units, None, PRIOR_CORRELATION)
+    scales, shares, skewness = moments(alike)
+    df = degrees_of_freedom(w, units, design, _importance(scales))
+    laws = [_law(influence, df, scales, shares, skewness)]
+    if (fitted := variance_function(influence, SANDWICH_SHRINKAGE)) is not None:
+        unequal = error_model(influence, units, fitted, PRIOR_CORRELATION)
+        laws.append(_law(influence, df, *moments(unequal)))
+    spread = np.sqrt(ADVERSE_FLOOR + np.sqrt(shares / shares.mean()))
+    spread = spread if units.codes is None else spread[units.codes]
+    adverse = ErrorModel(alike.variances * spread**2, [u * spread for u in alike.loadings])
+    scales, adverse_shares, skewness = moments(adverse, spread)
+    df = max(df * effective_count(adverse_shares) / effective_count(shares), 1)
+    return [*laws, replace(_law(influence, df, scales, shares, skewness), is_adverse=True)]
 
 
-def _if_left_out(influence: Influence, units: Units, shares: Array) -> float:
-    """Return roughly the jackknife's variance, divided by its expected value.
-
-    `shares` has each unit's part of the true variance. A unit with high leverage hides a large
-    error from a sandwich, but not from the jackknife.
-    """
-    h, design = influence.rows[:, 0], influence.design
-    assert design is not None
-    kept = design.unexplained
-    if units.codes is not None:
-        fitted = np.square(units.products(h, design.basis)).sum(axis=1)
-        kept = 1 - fitted / np.maximum(units.sums(h * h), 1e-300)
-    kept = np.maximum(kept, 1e-6)
-    return np.square(units.sums(h * influence.residuals) / kept).sum() / (shares / kept).sum()
+def _importance(scales: Array) -> Array:
+    """Return each estimate's part in a joint statistic, which is small if its variance is large."""
+    return np.minimum(max(scales.min(), 1) / np.maximum(scales, 1), 1)
 
 
 def _first_order(
@@ -213,7 +206,7 @@ def _first_order(
     by_leverage = 1 - np.mean(kept / np.square(w).sum(axis=0))
     if by_design + by_residuals + by_leverage + 3 * skewness**2 > SLIGHT_HARM:
         return None
-    return _law(influence, factors * kept / true, df, shares, skewness)
+    return _law(influence, df, factors * kept / true, shares, skewness)
 
 
 def _with_lags(law: VarianceLaw, scores: Array | None, lags: int | None) -> VarianceLaw:
@@ -249,7 +242,7 @@ def _pooled(influence: Influence, reported: Array) -> VarianceLaw:
     scales = reported / (squares.sum(axis=0) * (e @ e) / df)
     if influence.factor is not None:
         scales = np.full(len(reported), influence.factor)
-    law = _named(_law(influence, scales, df, np.ones(len(e)), 0.0), Units(None, len(e)), None)
+    law = _named(_law(influence, df, scales, np.ones(len(e)), 0.0), Units(None, len(e)), None)
     if (variances := variance_function(influence, POOLED_SHRINKAGE)) is None:
         return law
     scales = scales * squares.sum(axis=0) * (variances @ design.unexplained / df)

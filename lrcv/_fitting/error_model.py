@@ -9,13 +9,12 @@ from lrcv._typing import Array
 _FLOOR = 0.2  # of the mean standard deviation, which keeps a fitted one positive
 
 
-def variance_function(influence: Influence, shrinkage: float, power: float = 1.0) -> Array | None:
+def variance_function(influence: Influence, shrinkage: float) -> Array | None:
     """Return each row's variance, or None if the residuals are about alike.
 
     Only its relation to a row's influence and weight matters. The function is smooth, since a test
     rejects wrongly just when the few rows that matter have small residuals. It is shrunk towards a
-    constant by the fraction `shrinkage` / χ², where χ² tests for equal variances. The result is
-    then raised to `power`.
+    constant by the fraction `shrinkage` / χ², where χ² tests for equal variances.
     """
     assert influence.design is not None
     residuals, unexplained = influence.residuals, influence.design.unexplained
@@ -36,7 +35,7 @@ def variance_function(influence: Influence, shrinkage: float, power: float = 1.0
     if statistic <= needed:
         return None
     deviations = level + (1 - needed / statistic) * (slopes @ features)
-    variances = np.maximum(deviations / level, _FLOOR) ** (2 * power)
+    variances = np.maximum(deviations / level, _FLOOR) ** 2
     return variances * (residuals @ residuals) / (variances @ unexplained)
 
 

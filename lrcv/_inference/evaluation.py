@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
-from lrcv._checks.final_pass import check_test
+from lrcv._checks.final_pass import check_rejection, check_test
 from lrcv._checks.power import weak_test
 from lrcv._checks.reliance import decisive_bounds
 from lrcv._contract.finding import Finding, distinct
@@ -67,11 +67,23 @@ class Evaluation:
 
     @property
     def findings(self) -> list[Finding]:
-        """Return what the checks find about the test's assumptions, whatever its verdict."""
-        return distinct([*self._checked, *(self.bootstrap.failures() if self.bootstrap else ())])
+        """Return what the checks find about the test's assumptions, and any doubt of its result."""
+        found = self.findings_about_assumptions
+        if self.bootstrap:
+            return distinct([*found, *self.bootstrap.failures()])
+        if any(finding.kind == "size" for finding in found):
+            return distinct(found)
+        return distinct([*found, *check_rejection(self.null_fit, self.method, self.rule, self._p)])
+
+    def _p(self) -> float:
+        """Return the p-value, or 1 if the test does not reject, which a study finds far sooner."""
+        if (draws := self.options.draws) and not self.rejects(draws):
+            return 1.0
+        return self.decision.pvalue
 
     @cached_property
-    def _checked(self) -> list[Finding]:
+    def findings_about_assumptions(self) -> list[Finding]:
+        """Return what the checks find, whatever the verdict."""
         resampler = self.bootstrap.resampler if self.bootstrap else None
         return [*check_test(self.null_fit, self.method, self.rule, resampler)]
 

@@ -129,7 +129,7 @@ class _Inversion:
             if test.bootstrap:
                 yield from test.bootstrap.failures()
         for test in dict.fromkeys(tests):
-            yield from warnings_among(test.findings)
+            yield from warnings_among(test.findings_about_assumptions)
 
     def _at(self, value: float) -> Evaluation:
         """Return the test of this value. If a bound's is refused, one just inside stands in."""

@@ -1,8 +1,8 @@
 """Size, power and warnings of Regression's covariances, on designs drawn at random.
 
 Writes book/results/audit.csv, and resumes if it is interrupted. The null is true, and every bounded
-coefficient is on its bound. The check's constants were tuned on seeds 1 to 3. The stored table is
-from seed 4, which is not wholly held out: it decided how the check treats `uniform`'s box.
+coefficient is on its bound. The checks were tuned on seeds 1 to 4, and the stored table is from
+seed 5. `doubted` is the share of samples with a true effect whose rejection is called doubtful.
 
 Among thousands of cases, chance alone puts some above the target. So each of those is run again on
 many fresh samples, which give the columns `size_again` and `unwarned_again`.
@@ -78,13 +78,15 @@ def audit(design: Design, replications: int) -> pd.DataFrame:
             rejected, kinds = test.rejects(DRAWS), set()
             if rejected or number < CHECKED:
                 kinds = {finding.kind for finding in warnings_among(test.findings)}
-            fired = float("size" in kinds) if number < CHECKED else np.nan
-            rows.append((cov, method, rejected, rejected and not kinds, fired, np.nan))
+            fired = bool(kinds & {"size", "fragile_rejection"}) if number < CHECKED else np.nan
+            rows.append((cov, method, rejected, rejected and not kinds, fired, np.nan, np.nan))
         estimates.append(test.null_fit.fitted.one_step[0])
     for y, x in samples[:CHECKED]:
         for cov, method, test in evaluations(design, y + EFFECT * np.std(estimates) * x[:, 0], x):
-            rows.append((cov, method, np.nan, np.nan, np.nan, test.rejects(DRAWS)))
-    rates = ["size", "unwarned", "fired", "power"]
+            rejected = test.rejects(DRAWS)
+            doubted = rejected and any(each.kind == "fragile_rejection" for each in test.findings)
+            rows.append((cov, method, np.nan, np.nan, np.nan, rejected, doubted))
+    rates = ["size", "unwarned", "fired", "power", "doubted"]
     table = pd.DataFrame(rows, columns=["cov", "method", *rates]).astype(
         dict.fromkeys(rates, float)
     )
@@ -109,7 +111,7 @@ def audited(folder: Path, seed: int, replications: int, number: int) -> pd.DataF
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=4)
+    parser.add_argument("--seed", type=int, default=5)
     parser.add_argument("--replications", type=int, default=400)
     parser.add_argument("--workers", type=int)
     options = parser.parse_args()
