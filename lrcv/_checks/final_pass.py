@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator
 
 from lrcv._checks.bootstrap import wild_bootstrap
 from lrcv._checks.bounds import interior_on_bound, rejected_bounds
-from lrcv._checks.size import SizeCheck
+from lrcv._checks.prediction import Prediction
+from lrcv._checks.size import fragile_rejection, wrong_size
 from lrcv._checks.terms import terms_under_interactions
 from lrcv._contract.finding import Finding
 from lrcv._contract.fitted import Fitted
@@ -42,9 +43,8 @@ def check_test(
         kinds.discard("rejected_bounds")
     yield from (finding for finding in null_fit.findings if finding.kind in kinds)
     if resampler is None:
-        size = SizeCheck(fitted, null.gamma, null_fit.sides, rule, null_fit)
         if "skewed_estimate" not in kinds:  # a fault that no predicted size describes
-            yield from size.findings(f"{method} test")
+            yield from wrong_size(_prediction(null_fit, rule), f"{method} test")
         if rule.inverts_covariance and len(null.gamma) > 1 and fitted.jackknife and fitted.df:
             yield Finding("hotelling", restrictions=len(null.gamma), df=fitted.df)
         if isinstance(rule, SharpWald):
@@ -59,6 +59,8 @@ def check_rejection(
     null_fit: NullFit, method: str, rule: Rule, pvalue: Callable[[], float]
 ) -> Iterator[Finding]:
     """Yield a finding if a test rejects, but would not under errors that the data allow."""
-    tested = null_fit.stated_null.gamma
-    size = SizeCheck(null_fit.fitted, tested, null_fit.sides, rule, null_fit, adverse=True)
-    return size.doubts(f"{method} test", pvalue)
+    return fragile_rejection(_prediction(null_fit, rule), f"{method} test", pvalue)
+
+
+def _prediction(null_fit: NullFit, rule: Rule) -> Prediction:
+    return Prediction(null_fit.fitted, null_fit.stated_null.gamma, null_fit.sides, rule, null_fit)

@@ -1,5 +1,6 @@
 """Whether a rejection rests on a bound. One that is a little false cannot be detected."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -7,11 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from lrcv._contract.finding import Finding
+from lrcv._critical.box import spent_eta
+from lrcv._critical.problem import LimitProblem
 from lrcv._critical.registry import rejects
 from lrcv._critical.rule import Decision, ExactRule, SimulatedRule
 from lrcv._inference.null_fit import NullFit
 
-_DRAWS = 2**16
+_DRAWS, _TAIL_DRAWS = 2**16, 8
 _FEW, _MOST_TRIED = 3, 12
 _FAR = 6  # standard errors, beyond which a bound that neither fit is on changes nothing
 
@@ -32,7 +35,7 @@ def decisive_bounds(
     def stands(dropped: list[int]) -> bool:
         """Return whether the null would stand without these bounds."""
         freer = problem.without(dropped, moves_statistic=binding[dropped].any())
-        return not rejects(type(rule)(freer, rule.alpha, rule.fixed_eta), draws)
+        return not _rejects(rule, freer, rule.alpha, draws)
 
     ratios = problem.beta / problem.beta_std_err
     matters = binding | (ratios < _FAR)
@@ -46,12 +49,20 @@ def decisive_bounds(
 
 def leans_on_bounds(null_fit: NullFit, rule: SimulatedRule) -> bool:
     """Return whether the test rejects, or nearly rejects, only because of the nuisance bounds."""
-    problem, alpha, eta = null_fit.problem, rule.alpha, rule.fixed_eta
+    problem, alpha = null_fit.problem, rule.alpha
     freer = problem.without(list(range(len(problem.beta))), moves_statistic=True)
-    if rejects(type(rule)(freer, alpha, eta), _DRAWS):
+    if _rejects(rule, freer, alpha):
         return False
     # At the edge of an interval the p-value is α itself, so the level must be a little higher.
-    return rejects(type(rule)(problem, alpha + alpha * (1 - alpha) / 5, eta), _DRAWS)
+    return _rejects(rule, problem, alpha + alpha * (1 - alpha) / 5)
+
+
+def _rejects(
+    rule: SimulatedRule | ExactRule, problem: LimitProblem, alpha: float, draws: int = _DRAWS
+) -> bool:
+    """Return the rule's verdict on another problem, with more draws if the level needs them."""
+    needed = math.ceil(_TAIL_DRAWS / (alpha - spent_eta(alpha, rule.fixed_eta)))
+    return rejects(type(rule)(problem, alpha, rule.fixed_eta), max(draws, needed))
 
 
 def _needed(bounds: list[int], stands: Callable[[list[int]], bool]) -> tuple[list[int], str]:

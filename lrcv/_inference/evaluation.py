@@ -1,6 +1,6 @@
 """The one path of a test. Every public call is a loop over `evaluate`, so none can disagree."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any
 
@@ -69,13 +69,14 @@ class Evaluation:
     def findings(self) -> list[Finding]:
         """Return what the checks find about the test's assumptions, and any doubt of its result."""
         found = self.findings_about_assumptions
+        doubts: Iterable[Finding] = ()
         if self.bootstrap:
-            return distinct([*found, *self.bootstrap.failures()])
-        if any(finding.kind == "size" for finding in found):
-            return distinct(found)
-        return distinct([*found, *check_rejection(self.null_fit, self.method, self.rule, self._p)])
+            doubts = self.bootstrap.failures()
+        elif all(finding.kind != "size" for finding in found):
+            doubts = check_rejection(self.null_fit, self.method, self.rule, self._pvalue)
+        return distinct([*found, *doubts])
 
-    def _p(self) -> float:
+    def _pvalue(self) -> float:
         """Return the p-value, or 1 if the test does not reject, which a study finds far sooner."""
         if (draws := self.options.draws) and not self.rejects(draws):
             return 1.0

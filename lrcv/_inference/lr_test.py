@@ -9,7 +9,8 @@ import pandas as pd
 
 from lrcv._checks.bounds import assumed_bounds, bounds_rule
 from lrcv._checks.final_pass import check_fit
-from lrcv._checks.size import SizeCheck
+from lrcv._checks.prediction import Prediction
+from lrcv._checks.size import fragile_rejection, wrong_size
 from lrcv._contract.finding import Finding, distinct
 from lrcv._contract.fitted import Fitted
 from lrcv._critical.registry import decide
@@ -229,7 +230,10 @@ def run_bounds_test(fitted: Fitted, options: Options) -> LRTest:
         raise ValueError("This model has no bounds to test. Pass bounds when you build it.")
     fitted, rule = bounds_rule(fitted, options.alpha, options.seed, options.workers)
     outwards = np.isinf(space.lower[rows]) * 1 - np.isinf(space.upper[rows])
-    findings = list(SizeCheck(fitted, rows, outwards, rule).findings("test of the bounds"))
+    prediction, name = Prediction(fitted, rows, outwards, rule), "test of the bounds"
+    decision = decide(rule, options.draws)
+    doubts = fragile_rejection(prediction, name, lambda: decision.pvalue)
+    findings = list(wrong_size(prediction, name)) or list(doubts)
     warn_of([*fitted.findings, *findings])
     about = (
         "The statistic is the squared distance from the one-step estimate to the bounds. Its null "
@@ -237,7 +241,7 @@ def run_bounds_test(fitted: Fitted, options: Options) -> LRTest:
         "conservative if some are not."
     )
     return _result(
-        decide(rule, options.draws),
+        decision,
         fitted,
         fitted.params,
         [*findings, *check_fit(fitted)],

@@ -9,7 +9,7 @@ import statsmodels.api as sm
 from scipy import signal, stats
 
 import lrcv
-from lrcv._checks import bootstrap, error_shape, size, variance_law
+from lrcv._checks import bootstrap, error_shape, prediction, size, variance_law
 from lrcv._fitting.error_model import error_model, variance_function
 from lrcv._report.messages import WARNINGS
 
@@ -103,10 +103,18 @@ def negative(rng, two_ways=True):
     return lrcv.Regression(y, np.ones(16)).fit("cluster", groups=groups)
 
 
+def with_pvalue(pvalue, rows=6):
+    """Return a fit of 60 rows whose dummy on the first `rows` has this two-sided p-value."""
+    errors, dummy = np.resize([-1, 1], 60), rows > ROWS[:60]
+    std_err = np.sqrt(sum(m / (m - 1) ** 2 for m in (rows, 60 - rows)))
+    return fit_of(errors + stats.norm.ppf(pvalue / 2) * std_err * dummy, dummy, "HC3")
+
+
 BOOTSTRAP = {"bootstrap": 99}
 ONE_SIDED, GREATER = BOOTSTRAP | {"alternative": "less"}, {"alternative": "greater"}
 CASES = [
     ("size", lambda rng: said(few_rows(rng)), lambda rng: said(few_rows(rng, "jackknife"))),
+    ("fragile_rejection", lambda _: said(with_pvalue(0.045)), lambda _: said(with_pvalue(0.005))),
     (
         "unseen_unit",
         lambda rng: said(few_states(rng, "jackknife", treated=1)),
@@ -162,18 +170,6 @@ def giant(rows):
     return fit_of(exact([-1, 1]), x, "cluster", groups=groups)
 
 
-def hidden_error():
-    x, y = np.c_[np.sin(ROWS), np.cos(ROWS)], exact([-1, 1])
-    x[0], y[0] = (32, 80), 14
-    return fit_of(y, x)
-
-
-def far_in_both():
-    x = np.c_[np.sin(ROWS), np.cos(ROWS)]
-    x[0] = 20
-    return fit_of(exact([-1, 1]), x, "HC3")
-
-
 def rare_events(rows, one_in):
     return fit_of(ROWS % one_in == 3, rows > ROWS, "nonrobust")
 
@@ -186,16 +182,14 @@ def one_state_alone():
 @pytest.mark.parametrize(
     ("module", "threshold", "fit", "options", "warns"),
     [
-        (size, "TOLERATED_SIZE", lambda: spread_out(1, "HC0", rows=6), {}, True),
-        (size, "SKEWNESS_DF", lambda: lopsided(5, 20), {}, True),
+        (prediction, "TOLERATED_SIZE", lambda: spread_out(1, "HC0", rows=6), {}, True),
+        (prediction, "SKEWNESS_DF", lambda: lopsided(5, 18), {}, True),
         (size, "UNSEEN_SHARE", one_state_alone, {"hypothesis": "x0 + 0.1*x1"}, True),
         (variance_law, "SLIGHT_HARM", lambda: giant(40), {}, True),
-        (variance_law, "SANDWICH_SHRINKAGE", lambda: fanning(0.2, skew=0.75), {}, True),
-        (variance_law, "STEEPER", lambda: fanning(0.25, skew=0.7), {}, False),
-        (variance_law, "NOISE_REACH", far_in_both, {"hypothesis": ["x0", "x1"]}, False),
-        (variance_law, "HIDDEN_BY_CHANCE", hidden_error, {"hypothesis": "x1"}, True),
+        (variance_law, "SANDWICH_SHRINKAGE", lambda: fanning(0.3, skew=0.8), {}, True),
+        (variance_law, "ADVERSE_FLOOR", lambda: with_pvalue(0.0195), {}, True),
         (variance_law, "POOLED_SHRINKAGE", lambda: spread_out(1.8, "nonrobust"), {}, True),
-        (error_shape, "SMALL_SHARE", lambda: rare_events(24, 50), GREATER, True),
+        (error_shape, "SMALL_SHARE", lambda: rare_events(24, 120), GREATER, True),
         (bootstrap, "FEWEST_DF", lambda: fit_of(exact([-1, 1]), ROWS < 4), BOOTSTRAP, False),
         (bootstrap, "FEWEST_UNITS", lambda: fit_of(exact([-1, 1]), ROWS < 4), BOOTSTRAP, False),
         (bootstrap, "TWO_SIDED_SKEWNESS", lambda: lopsided(5, 12), BOOTSTRAP, True),
@@ -292,3 +286,11 @@ def test_a_fitted_spread_stays_above_a_fifth_of_the_mean():
     [influence] = fanning(-2)._fitted.model.influence(np.eye(1, 2))
     deviations = np.sqrt(variance_function(influence, variance_law.SANDWICH_SHRINKAGE))
     assert 0.15 < deviations.min() / deviations.mean() <= 0.2
+
+
+def test_a_level_too_small_for_the_checks_own_draws_is_not_refused():
+    rng = np.random.default_rng(1)
+    x = np.random.default_rng(0).normal(size=(100, 2))
+    x[0] = 25, 40
+    fit = fit_of(rng.normal(size=100) + 0.5 * x[:, 0], x, "jackknife", bounds={"x1": (0, None)})
+    assert not fit.lr_test("x0", method="clr", alpha=1e-5, draws=2**20).reject

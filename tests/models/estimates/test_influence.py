@@ -12,7 +12,7 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 import lrcv
-from lrcv._checks.size import laws_of
+from lrcv._checks.variance_law import variance_laws
 from lrcv._fitting.long_run import long_run_cov
 from tests.panel import panel_data
 
@@ -196,7 +196,8 @@ def test_the_sandwich_that_is_checked_gives_the_results_own_variance(make):
 def test_a_covariance_over_twelve_periods_counts_those_and_not_the_rows(make):
     fitted = estimates(make).fit()._fitted
     i = fitted.space.names.index("b")
-    laws = laws_of(fitted, fitted.space.direction(i)[None], fitted.cov[i, [i]])
+    [influence] = fitted.model.influence(fitted.space.direction(i)[None])
+    laws = list(variance_laws(influence, fitted.cov[i, [i]]))
     assert fitted.unused_df == 11
     assert max(law.df for law in laws) < 11
     assert {law.facts["count"] for law in laws} == {12}
