@@ -55,7 +55,8 @@ def test_each_warning_is_ended_by_its_cure(kind, provoke, cure):
 
 def test_every_kind_of_warning_has_a_case():
     files = Path(__file__).parent.glob("test_*.py")
-    tables = [importlib.import_module(f"tests.checks.{file.stem}").CASES for file in files]
+    modules = [importlib.import_module(f"tests.checks.{file.stem}") for file in files]
+    tables = [getattr(module, "CASES", ()) for module in modules]
     assert {case[0] for table in tables for case in table} == set(WARNINGS)
 
 

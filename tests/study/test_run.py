@@ -63,6 +63,7 @@ def test_on_a_dask_cluster(serial):
         (lrcv.designs.arch_four_covariates, {"n": 5000, "gamma": 0.01}, 25),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*treat the rejection as doubtful")
 def test_shortcuts_give_the_verdicts_of_lr_test(design, cell, replications):
     options = checked_options("auto", 0.05, 0.005, (), "two-sided", 2**13, 7, 1)
     plan = StudyPlan(design, "x0", tuple(METHODS), options)
