@@ -61,7 +61,7 @@ class Prediction:
             for other in self._laws_given_bounds():
                 both = (size + self.size(other)) / 2  # the bounds bind in about half of samples
                 if both > max(size, self.limit):
-                    leans = leans_on_bounds(self.null_fit, self.rule)
+                    leans = leans_on_bounds(self.null_fit, self.rule, clearly=self.adverse)
                     return (both, other) if leans else (size, law)
         return size, law
 
@@ -204,11 +204,13 @@ class Prediction:
             left = np.maximum(law.df - dims + 1, 0.01)
         size = float(weights @ special.fdtrc(dims, left, critical * left / (law.df * dims)))
         # Non-normal errors raise the size by about as much as they would in a test of one estimate.
-        # Only two-sided restrictions count for skewness, which can lower a one-sided test's size.
-        law = replace(law, skewness=law.skewness * math.sqrt(1 - one_sided / q))
+        # Skewness may raise or lower a one-sided test's size, so only an adverse law counts it.
+        if not law.is_adverse:
+            law = replace(law, skewness=law.skewness * math.sqrt(1 - one_sided / q))
         normal = replace(law, skewness=0.0, sampled=None)
         alone = TRatio(law.df).isf(level / 2) * math.sqrt(margin / law.scale)
-        size += sum(_tail(law, sign, alone) - _tail(normal, sign, alone) for sign in (1, -1))
+        added = [_tail(law, sign, alone) - _tail(normal, sign, alone) for sign in (1, -1)]
+        size += 2 * max(added) if law.is_adverse and one_sided else sum(added)
         return min(size, 1.0)
 
 

@@ -47,11 +47,14 @@ def decisive_bounds(
         yield Finding(kind, "be_sure_of_bound", names=null.names, null=null.in_words, bounds=bounds)
 
 
-def leans_on_bounds(null_fit: NullFit, rule: SimulatedRule) -> bool:
-    """Return whether the test rejects, or nearly rejects, only because of the nuisance bounds."""
+def leans_on_bounds(null_fit: NullFit, rule: SimulatedRule, clearly: bool) -> bool:
+    """Return whether the test rejects, or nearly rejects, only because of the nuisance bounds.
+
+    If `clearly` is set, the test without them must reject at half the level to stand alone.
+    """
     problem, alpha = null_fit.problem, rule.alpha
     freer = problem.without(list(range(len(problem.beta))), moves_statistic=True)
-    if _rejects(rule, freer, alpha):
+    if _rejects(rule, freer, (alpha + (rule.fixed_eta or 0)) / 2 if clearly else alpha):
         return False
     # At the edge of an interval the p-value is α itself, so the level must be a little higher.
     return _rejects(rule, problem, alpha + alpha * (1 - alpha) / 5)

@@ -10,7 +10,7 @@ from scipy import special
 
 from lrcv._checks.error_shape import most_concentrated, resampled_part, skewness_of
 from lrcv._contract.influence import Influence, Units, effective_count
-from lrcv._fitting.error_model import error_model, variance_function
+from lrcv._fitting.error_model import error_model, evidence_against, variance_function
 from lrcv._fitting.long_run import long_run_cov
 from lrcv._fitting.quadratic_form import ErrorModel, degrees_of_freedom, expected_covariance
 from lrcv._typing import Array
@@ -23,9 +23,13 @@ SLIGHT_HARM = 0.1
 SANDWICH_SHRINKAGE, POOLED_SHRINKAGE = 6.0, 14.0
 # A large cluster draws the fit to itself, and so hides its own shock. Whoever clusters expects one.
 PRIOR_CORRELATION = 0.5
-# An adverse error's variance is proportional to its unit's relative influence, plus this. If 5 of
-# 50 units are treated, their errors are then about twice as large as the rest.
-ADVERSE_FLOOR = 0.3
+# A variance that is this many times too large on average can still be too small by chance.
+NOISE_REACH = 10
+# An adverse error's variance is proportional to its unit's relative influence plus a floor. At the
+# least floor, if 5 of 50 units are treated, their errors are about three times the others'.
+LEAST_FLOOR = 0.3
+# The residuals rule out a spread of the errors if equal ones have this much more log-likelihood.
+RULED_OUT = 3
 
 
 @dataclass(frozen=True)
@@ -151,7 +155,7 @@ def _by_design(
 
     Errors that differ as the residuals do are given the same degrees of freedom. A unit with large
     ones raises the variance just when it moves the estimate, which does a t-test no harm
-    (Ibragimov and Müller 2010). Adverse errors have a variance that grows with a unit's influence.
+    (Ibragimov and Müller 2010).
     """
     h, w, design = influence.rows, influence.weights, influence.design
     assert w is not None
@@ -170,17 +174,32 @@ def _by_design(
 
     alike = error_model(influence, units, None, PRIOR_CORRELATION)
     scales, shares, skewness = moments(alike)
-    df = degrees_of_freedom(w, units, design, _importance(scales))
+    df = degrees_of_freedom(w, units, design, np.minimum(NOISE_REACH * _importance(scales), 1))
     laws = [_law(influence, df, scales, shares, skewness)]
     if (fitted := variance_function(influence, SANDWICH_SHRINKAGE)) is not None:
         unequal = error_model(influence, units, fitted, PRIOR_CORRELATION)
         laws.append(_law(influence, df, *moments(unequal)))
-    spread = np.sqrt(ADVERSE_FLOOR + np.sqrt(shares / shares.mean()))
-    spread = spread if units.codes is None else spread[units.codes]
-    adverse = ErrorModel(alike.variances * spread**2, [u * spread for u in alike.loadings])
-    scales, adverse_shares, skewness = moments(adverse, spread)
-    df = max(df * effective_count(adverse_shares) / effective_count(shares), 1)
-    return [*laws, replace(_law(influence, df, scales, shares, skewness), is_adverse=True)]
+    for spread in _adverse_spreads(influence, units, shares):
+        adverse = ErrorModel(alike.variances * spread**2, [u * spread for u in alike.loadings])
+        scales, adverse_shares, skewness = moments(adverse, spread)
+        fewer = max(df * min(effective_count(adverse_shares) / effective_count(shares), 1), 1)
+        laws.append(replace(_law(influence, fewer, scales, shares, skewness), is_adverse=True))
+    return laws
+
+
+def _adverse_spreads(influence: Influence, units: Units, shares: Array) -> Iterator[Array]:
+    """Yield the spread of errors that grow with their unit's influence as fast as residuals allow.
+
+    They grow only in the rows that raise the estimate, and then only in those that lower it.
+    """
+    relative, h = np.sqrt(shares / shares.mean()), most_concentrated(influence.rows)
+    if units.codes is not None:
+        relative = relative[units.codes]
+    for side in (h > 1e-9, h < -1e-9):
+        floor = LEAST_FLOOR
+        while evidence_against(influence, np.sqrt(floor + side * relative)) > RULED_OUT:
+            floor *= 2
+        yield np.sqrt(floor + side * relative)
 
 
 def _importance(scales: Array) -> Array:

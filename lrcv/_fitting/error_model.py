@@ -39,6 +39,19 @@ def variance_function(influence: Influence, shrinkage: float) -> Array | None:
     return variances * (residuals @ residuals) / (variances @ unexplained)
 
 
+def evidence_against(influence: Influence, spread: Array) -> float:
+    """Return the log-likelihood ratio of equal errors to errors with this spread, by Laplace's law.
+
+    A row with high leverage shows less of its own error, and more of the others'.
+    """
+    assert influence.design is not None
+    usable = influence.design.unexplained > 1e-8
+    own, variances = influence.design.unexplained[usable], spread[usable] ** 2
+    sizes = np.abs(influence.residuals[usable]) / np.sqrt(own)
+    shown = np.sqrt(own * variances + (1 - own) * variances.mean())
+    return float(len(sizes) * np.log(np.mean(sizes / shown) / sizes.mean()) + np.log(shown).sum())
+
+
 def error_model(
     influence: Influence, units: Units, variances: Array | None = None, prior: float = 0.0
 ) -> ErrorModel:

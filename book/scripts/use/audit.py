@@ -1,8 +1,8 @@
 """Size, power and warnings of Regression's covariances, on designs drawn at random.
 
 Writes book/results/audit.csv, and resumes if it is interrupted. The null is true, and every bounded
-coefficient is on its bound. The checks were tuned on seeds 1 to 4, and the stored table is from
-seed 5. `doubted` is the share of samples with a true effect whose rejection is called doubtful.
+coefficient is on its bound. The checks were tuned on seeds 1 to 5, so the stored table, from seed 5,
+is not held out. `doubted` is the share of samples with a true effect whose rejection is doubted.
 
 Among thousands of cases, chance alone puts some above the target. So each of those is run again on
 many fresh samples, which give the columns `size_again` and `unwarned_again`.

@@ -14,7 +14,7 @@ WARNINGS = {
     "fragile_rejection": "The {test} of {names} rejects at {alpha:percent}, but "
     "{by_bounds:its use of the bounds|the estimate} rests on, in effect, {effective:,.0f} of the "
     "{count:,} {unit}s. The most influential is {largest}. If those {unit}s have larger errors "
-    "than the rest, as their residuals may fail to show, the p-value could be about "
+    "than the rest, which the residuals do not rule out, the p-value could be about "
     "{adverse_pvalue:.2g}. Report that figure too, and treat the rejection as doubtful.",
     "unseen_unit": "{share:.0%} of the variance of {names} comes from a {unit} that alone "
     "identifies it, so the jackknife cannot leave that {unit} out. The test assumes that the "
