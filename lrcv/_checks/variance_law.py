@@ -23,7 +23,7 @@ SLIGHT_HARM = 0.1
 SANDWICH_SHRINKAGE, POOLED_SHRINKAGE = 6.0, 14.0
 # A large cluster draws the fit to itself, and so hides its own shock. Whoever clusters expects one.
 PRIOR_CORRELATION = 0.5
-# A variance that is this many times too large on average can still be too small by chance.
+# A variance that is this many times too large can be too small under adverse errors.
 NOISE_REACH = 10
 # An adverse error's variance is proportional to its unit's relative influence plus a floor. At the
 # least floor, if 5 of 50 units are treated, their errors are about three times the others'.
@@ -174,11 +174,14 @@ def _by_design(
 
     alike = error_model(influence, units, None, PRIOR_CORRELATION)
     scales, shares, skewness = moments(alike)
-    df = degrees_of_freedom(w, units, design, np.minimum(NOISE_REACH * _importance(scales), 1))
+    importance = _importance(scales)
+    df = degrees_of_freedom(w, units, design, importance)
     laws = [_law(influence, df, scales, shares, skewness)]
     if (fitted := variance_function(influence, SANDWICH_SHRINKAGE)) is not None:
         unequal = error_model(influence, units, fitted, PRIOR_CORRELATION)
         laws.append(_law(influence, df, *moments(unequal)))
+    if importance.min() < 1:
+        df = degrees_of_freedom(w, units, design, np.minimum(NOISE_REACH * importance, 1))
     for spread in _adverse_spreads(influence, units, shares):
         adverse = ErrorModel(alike.variances * spread**2, [u * spread for u in alike.loadings])
         scales, adverse_shares, skewness = moments(adverse, spread)

@@ -170,6 +170,12 @@ def giant(rows):
     return fit_of(exact([-1, 1]), x, "cluster", groups=groups)
 
 
+def far_in_both():
+    x = np.c_[np.sin(ROWS), np.cos(ROWS)]
+    x[0] = 20
+    return fit_of(exact([-1, 1]), x, "HC3")
+
+
 def rare_events(rows, one_in):
     return fit_of(ROWS % one_in == 3, rows > ROWS, "nonrobust")
 
@@ -187,7 +193,7 @@ def one_state_alone():
         (size, "UNSEEN_SHARE", one_state_alone, {"hypothesis": "x0 + 0.1*x1"}, True),
         (variance_law, "SLIGHT_HARM", lambda: giant(40), {}, True),
         (variance_law, "SANDWICH_SHRINKAGE", lambda: fanning(0.3, skew=0.8), {}, True),
-        (variance_law, "ADVERSE_FLOOR", lambda: with_pvalue(0.0195), {}, True),
+        (variance_law, "LEAST_FLOOR", lambda: with_pvalue(0.0195), {}, True),
         (variance_law, "POOLED_SHRINKAGE", lambda: spread_out(1.8, "nonrobust"), {}, True),
         (error_shape, "SMALL_SHARE", lambda: rare_events(24, 120), GREATER, True),
         (bootstrap, "FEWEST_DF", lambda: fit_of(exact([-1, 1]), ROWS < 4), BOOTSTRAP, False),

@@ -1,7 +1,7 @@
 """Size, power and warnings of Regression's covariances, on designs drawn at random.
 
 Writes book/results/audit.csv, and resumes if it is interrupted. The null is true, and every bounded
-coefficient is on its bound. The checks were tuned on seeds 1 to 5, so the stored table, from seed 5,
+coefficient is on its bound. The checks were tuned on seeds 1 to 5, so the stored table (seed 5)
 is not held out. `doubted` is the share of samples with a true effect whose rejection is doubted.
 
 Among thousands of cases, chance alone puts some above the target. So each of those is run again on
