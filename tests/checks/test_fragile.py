@@ -12,10 +12,10 @@ from tests.checks.test_size import ROWS, fit_of, said, with_pvalue
 
 
 def test_the_quoted_pvalue_is_that_of_welchs_problem():
-    """Six of 60 rows are treated, and each variance is 0.3 plus the row's relative influence."""
+    """Six of 60 rows are treated, and their variance exceeds 0.3 by their relative influence."""
     quoted = float(re.search(r"be about (\S+)\.", said(with_pvalue(0.04)))[1])
     influence = np.where(ROWS[:60] < 6, 1 / 6, 1 / 54)
-    spread = np.sqrt(0.3 + influence / np.sqrt(np.mean(influence**2)))
+    spread = np.sqrt(0.3 + (ROWS[:60] < 6) * influence / np.sqrt(np.mean(influence**2)))
     treated, rest = np.split(spread * np.random.default_rng(0).normal(size=(100_000, 60)), [6], 1)
     variance = treated.var(axis=1, ddof=1) / 5 + rest.var(axis=1, ddof=1) / 53  # this is HC3
     ratios = (treated.mean(axis=1) - rest.mean(axis=1)) / np.sqrt(variance)
@@ -44,12 +44,19 @@ def test_every_call_that_gives_a_verdict_gives_the_doubt():
             call()
 
 
-def test_few_false_rejections_go_unwarned_when_few_treated_rows_have_large_errors():
-    rng, treated, found = np.random.default_rng(0), ROWS[:100] < 8, []
+TREATED, NORMAL = ROWS[:100] < 8, stats.norm.ppf((ROWS[:60] + 0.5) / 60)
+
+
+@pytest.mark.parametrize(
+    ("x", "spread", "alternative"),
+    [(TREATED, 1 + 2 * TREATED, "two-sided"), (NORMAL, np.exp(-NORMAL / 2), "greater")],
+)
+def test_few_false_rejections_go_unwarned_when_skewed_errors_are_unequal(x, spread, alternative):
+    rng, found = np.random.default_rng(0), []
     for _ in range(1000):
-        y = (stats.lognorm.rvs(0.7, size=100, random_state=rng) - np.exp(0.245)) * (1 + 2 * treated)
+        fit = fit_of(spread * (rng.lognormal(0, 0.7, len(x)) - np.exp(0.245)), x, "jackknife")
         with warnings.catch_warnings(record=True, action="always") as caught:
-            rejects = fit_of(y, treated, "jackknife").lr_test("x0", method="ssci").reject
+            rejects = fit.lr_test("x0", method="ssci", alternative=alternative).reject
         found.append([rejects, rejects and not caught])
     rejected, unwarned = np.mean(found, axis=0)
     assert unwarned < 0.08 < rejected

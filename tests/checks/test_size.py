@@ -172,8 +172,13 @@ def giant(rows):
 
 def far_in_both():
     x = np.c_[np.sin(ROWS), np.cos(ROWS)]
-    x[0] = 20
-    return fit_of(exact([-1, 1]), x, "HC3")
+    x[0] = 30
+    return fit_of(exact([-1, 1]) + x @ [0.3, -0.3], x, "HC3")
+
+
+def skewed_and_treated():
+    treated = ROWS[:60] < 15
+    return fit_of(np.resize([6, 0, 0, -1, 1], 60) + 1.6 * treated, treated, "HC1")
 
 
 def rare_events(rows, one_in):
@@ -193,7 +198,9 @@ def one_state_alone():
         (size, "UNSEEN_SHARE", one_state_alone, {"hypothesis": "x0 + 0.1*x1"}, True),
         (variance_law, "SLIGHT_HARM", lambda: giant(40), {}, True),
         (variance_law, "SANDWICH_SHRINKAGE", lambda: fanning(0.3, skew=0.8), {}, True),
-        (variance_law, "LEAST_FLOOR", lambda: with_pvalue(0.0195), {}, True),
+        (variance_law, "LEAST_FLOOR", lambda: with_pvalue(0.0192), {}, True),
+        (variance_law, "RULED_OUT", skewed_and_treated, {}, False),
+        (variance_law, "NOISE_REACH", far_in_both, {"hypothesis": ["x0", "x1"]}, False),
         (variance_law, "POOLED_SHRINKAGE", lambda: spread_out(1.8, "nonrobust"), {}, True),
         (error_shape, "SMALL_SHARE", lambda: rare_events(24, 120), GREATER, True),
         (bootstrap, "FEWEST_DF", lambda: fit_of(exact([-1, 1]), ROWS < 4), BOOTSTRAP, False),
