@@ -198,7 +198,7 @@ def one_state_alone():
         (size, "UNSEEN_SHARE", one_state_alone, {"hypothesis": "x0 + 0.1*x1"}, True),
         (variance_law, "SLIGHT_HARM", lambda: giant(40), {}, True),
         (variance_law, "SANDWICH_SHRINKAGE", lambda: fanning(0.3, skew=0.8), {}, True),
-        (variance_law, "LEAST_FLOOR", lambda: with_pvalue(0.0192), {}, True),
+        (variance_law, "LEAST_FLOOR", lambda: with_pvalue(0.0188), {}, True),
         (variance_law, "RULED_OUT", skewed_and_treated, {}, False),
         (variance_law, "NOISE_REACH", far_in_both, {"hypothesis": ["x0", "x1"]}, False),
         (variance_law, "POOLED_SHRINKAGE", lambda: spread_out(1.8, "nonrobust"), {}, True),
