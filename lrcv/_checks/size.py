@@ -41,8 +41,8 @@ def fragile_rejection(
     Such errors give false rejections just when their residuals are small, so no sample shows them.
     """
     adverse, alpha = replace(prediction, adverse=True), prediction.rule.alpha
-    if not adverse.laws:
-        return
+    if all(law.is_pooled or law.influence.design is None for law in adverse.laws):
+        return  # only a sandwich with a design has adverse laws
     size, law = adverse.worst
     if not law.is_adverse or size <= adverse.limit or (share := pvalue() / alpha) >= 1:
         return
