@@ -41,7 +41,7 @@ class Prediction:
     """The size of a `rule` that tests the fit's parameters at the positions `tested`.
 
     `sides` is 1 or -1 for each that is tested on that side alone, and otherwise 0. A test with
-    nuisance bounds needs its `null_fit`. If `adverse` is set, it uses any laws that are adverse.
+    nuisance bounds needs its `null_fit`. Set `adverse` for the size under adverse errors.
     """
 
     fitted: Fitted

@@ -50,7 +50,7 @@ def decisive_bounds(
 def leans_on_bounds(null_fit: NullFit, rule: SimulatedRule, clearly: bool) -> bool:
     """Return whether the test rejects, or nearly rejects, only because of the nuisance bounds.
 
-    If `clearly` is set, the test without them must reject at half the level to stand alone.
+    With `clearly`, it also leans on them unless it would reject without them at half the level.
     """
     problem, alpha = null_fit.problem, rule.alpha
     freer = problem.without(list(range(len(problem.beta))), moves_statistic=True)

@@ -36,9 +36,9 @@ def wrong_size(prediction: Prediction, test: str) -> Iterator[Finding]:
 def fragile_rejection(
     prediction: Prediction, test: str, pvalue: Callable[[], float]
 ) -> Iterator[Finding]:
-    """Yield a finding if adverse errors would both spoil the test and undo its rejection.
+    """Yield a finding if the test rejects, but would not once adverse errors are allowed for.
 
-    Such errors give false rejections just when their residuals are small, so no sample shows them.
+    Such errors cause false rejections in the very samples where their residuals look small.
     """
     adverse, alpha = replace(prediction, adverse=True), prediction.rule.alpha
     if all(law.is_pooled or law.influence.design is None for law in adverse.laws):

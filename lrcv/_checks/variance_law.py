@@ -23,12 +23,12 @@ SLIGHT_HARM = 0.1
 SANDWICH_SHRINKAGE, POOLED_SHRINKAGE = 6.0, 14.0
 # A large cluster draws the fit to itself, and so hides its own shock. Whoever clusters expects one.
 PRIOR_CORRELATION = 0.5
-# A variance that is this many times too large can be too small under adverse errors.
+# Under adverse errors, a variance's noise counts in full unless it is this many times too large.
 NOISE_REACH = 10
-# An adverse error's variance is proportional to its unit's relative influence plus a floor. At the
-# least floor, if 5 of 50 units are treated, their errors are about three times the others'.
+# Adverse errors are larger in influential units. Their variance is a floor plus the unit's relative
+# influence. With this floor, 5 treated units among 50 have errors about three times as large.
 LEAST_FLOOR = 0.3
-# The residuals rule out a spread of the errors if equal ones have this much more log-likelihood.
+# Adverse errors are ruled out if equal errors fit the residuals this much better in log-likelihood.
 RULED_OUT = 3
 
 
@@ -151,10 +151,10 @@ def _by_shares(influence: Influence) -> VarianceLaw:
 def _by_design(
     influence: Influence, units: Units, scores: Array, factors: Array | float
 ) -> list[VarianceLaw]:
-    """Return the laws for errors that are alike, that differ as the residuals do, and adverse ones.
+    """Return the laws for equal errors, for variances fitted to residuals, and for adverse errors.
 
-    Errors that differ as the residuals do are given the same degrees of freedom. A unit with large
-    ones raises the variance just when it moves the estimate, which does a t-test no harm
+    Fitted variances keep the degrees of freedom of equal errors. A unit with large errors raises
+    the variance just when it moves the estimate, which does a t-test no harm
     (Ibragimov and Müller 2010).
     """
     h, w, design = influence.rows, influence.weights, influence.design
@@ -191,9 +191,9 @@ def _by_design(
 
 
 def _adverse_spreads(influence: Influence, units: Units, shares: Array) -> Iterator[Array]:
-    """Yield the spread of errors that grow with their unit's influence as fast as residuals allow.
+    """Yield two sets of standard deviations that grow with influence as far as residuals allow.
 
-    They grow only in the rows that raise the estimate, and then only in those that lower it.
+    The first grows in the rows that raise the estimate, and the second in those that lower it.
     """
     relative, h = np.sqrt(shares / shares.mean()), most_concentrated(influence.rows)
     if units.codes is not None:

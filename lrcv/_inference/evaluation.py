@@ -77,7 +77,7 @@ class Evaluation:
         return distinct([*found, *doubts])
 
     def _pvalue(self) -> float:
-        """Return the p-value, or 1 if the test does not reject, which a study finds far sooner."""
+        """Return the p-value if the test rejects, or else 1. A verdict costs much less to find."""
         if (draws := self.options.draws) and not self.rejects(draws):
             return 1.0
         return self.decision.pvalue
